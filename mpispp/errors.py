@@ -1,0 +1,9 @@
+"""The failures that a user can act on. Their text is the whole message: no traceback follows."""
+
+
+class InputError(ValueError):
+    """A parameter or file that cannot be used."""
+
+
+class RunError(RuntimeError):
+    """A run that cannot go on, such as on a full disk. Every rank of the run raises it together."""
