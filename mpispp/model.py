@@ -81,6 +81,11 @@ class Model:
         """The side L of the periodic square."""
         return math.sqrt(self.particles / self.density)
 
+    @property
+    def quenched(self) -> int:
+        """How many particles never align: those with an id below this."""
+        return round(self.quenched_fraction * self.particles)
+
 
 _RANGES = {key.name: key.metadata["range"] for key in fields(Model) if "range" in key.metadata}
 _DEFAULTS = {key.name: key.default for key in fields(Model)}

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from mpispp.errors import InputError, RunError
 
 Comm: TypeAlias = Any  # an mpi4py intracommunicator, or Solo
@@ -59,3 +61,17 @@ def share(count: int, comm: Comm) -> range:
     """This rank's block of `count` items: equal blocks in rank order, of which the last may be short."""
     block = -(-count // comm.size)
     return range(min(count, comm.rank * block), min(count, (comm.rank + 1) * block))
+
+
+def summed(comm: Comm, values: np.ndarray) -> np.ndarray:
+    """The sum of an array over all ranks."""
+    if comm.size == 1:
+        return values
+    total = np.empty_like(values)
+    comm.Allreduce(values, total)
+    return total
+
+
+def chunks(count: int, size: int = 2**17) -> list[slice]:
+    """Consecutive slices that cover `count` items, so that working copies stay small."""
+    return [slice(first, first + size) for first in range(0, count, size)]

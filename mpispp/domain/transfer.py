@@ -1,0 +1,55 @@
+"""Moving many records between ranks at once: to the owners of their rows, or into order of id."""
+
+import numpy as np
+
+from mpispp.domain.balance import even_borders
+from mpispp.kernel.grid import Grid
+from mpispp.kernel.permute import grouped, place_by_id
+from mpispp.kernel.store import ID, Y
+from mpispp.parallel import Comm, share, summed
+
+
+def exchange(comm: Comm, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Send consecutive rows of an int32 table, counts[k] of them to rank k. Return what arrives, by sender."""
+    if comm.size == 1:
+        return table
+    from mpi4py import MPI
+
+    arriving = np.empty_like(counts)
+    comm.Alltoall(counts, arriving)
+    received = np.empty((arriving.sum(), table.shape[1]), np.int32)
+    row = MPI.INT32_T.Create_contiguous(table.shape[1]).Commit()  # so that MPI counts rows, not integers
+    comm.Alltoallv([table, counts, row], [received, arriving, row])
+    row.Free()
+    return received
+
+
+def _by_row(records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    rows = records[:, Y].view(np.uint32) * np.uint64(grid.rows)
+    rows >>= 32
+    counts = np.bincount(rows.view(np.int64), minlength=grid.rows)
+    return grouped(records, rows.astype(np.uint32), counts), counts
+
+
+def to_owners(comm: Comm, records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Share any records out as even slabs. Return this rank's by row, each grid row's count, and the borders."""
+    records, counts = _by_row(records, grid)
+    totals = summed(comm, counts)
+    borders = even_borders(totals, comm.size)
+    if comm.size > 1:
+        records = exchange(comm, records, np.add.reduceat(counts, borders[:-1]))
+        records = _by_row(records, grid)[0]
+    return records, totals, borders
+
+
+def in_id_order(comm: Comm, records: np.ndarray, clusters: np.ndarray, particles: int) -> np.ndarray:
+    """This rank's `share` of the particles by id, as records whose last field is the cluster."""
+    if comm.size > 1:
+        owners = records[:, ID].view(np.uint32) // np.uint32(-(-particles // comm.size))
+        counts = np.bincount(owners, minlength=comm.size)
+        clusters = exchange(comm, grouped(clusters[:, None], owners, counts), counts)[:, 0]
+        records = exchange(comm, grouped(records, owners, counts), counts)
+    ids = share(particles, comm)
+    ordered = np.empty((len(ids), records.shape[1]), np.int32)
+    place_by_id(records, clusters, ids.start, ordered)
+    return ordered

@@ -1,0 +1,88 @@
+"""Joining clusters that touch, while following how they wind round the box."""
+
+import numpy as np
+
+from mpispp.kernel.cache import compiled, inlined
+from mpispp.kernel.clusters import ALIGNERS, FLAGS, LOWEST_ID, SIZE, WRAPS_X, WRAPS_Y
+from mpispp.kernel.lanes import bit_length
+
+# A tally has a row for non-aligners and one for aligners. These columns combine by maximum; the rest, by sum.
+LARGEST, ANY_WRAPS_X, ANY_WRAPS_Y, MEMBERS, HISTOGRAM = range(5)
+
+
+@inlined
+def size_bin(size: int) -> int:
+    """The bin of `mpispp.observables.size_edges` that holds a size."""
+    doublings = max(bit_length(size) - 4, 0)
+    return 8 * doublings + (size >> doublings) - 1
+
+
+@inlined
+def _root(forest: np.ndarray, node: int) -> tuple[int, int, int]:
+    """The root of a node, and the node's winding in x and y relative to it."""
+    x = y = 0
+    while forest[node, 0] >= 0:
+        x, y, node = x + forest[node, 1], y + forest[node, 2], np.int64(forest[node, 0])
+    return node, x, y
+
+
+@compiled
+def fuse(
+    table: np.ndarray,
+    links: np.ndarray,
+    ports: np.ndarray,
+    tally: np.ndarray,
+    forest: np.ndarray,
+    fates: np.ndarray,
+) -> int:
+    """Merge linked clusters, tally those that no port leads out of, and keep the rest at the table's start.
+
+    A link (a, b, x, y) says that cluster b, shifted by x and y boxes, touches cluster a. A port (a, x) is a
+    particle of cluster a, x boxes from the rest, that another slab also sees; ports are renumbered in place.
+    `fates` gets each old cluster's lowest id if it was tallied, else ~(its new row). Returns the rows kept.
+    """
+    for node in range(len(table)):
+        forest[node, 0], fates[node] = -1, 0  # a root holds minus the size of its tree
+    for k in range(len(links)):
+        a, ax, ay = _root(forest, links[k, 0])
+        b, bx, by = _root(forest, links[k, 1])
+        x, y = ax + links[k, 2] - bx, ay + links[k, 3] - by
+        if a == b:
+            table[a, FLAGS] |= (WRAPS_X if x else 0) | (WRAPS_Y if y else 0)
+            continue
+        if forest[a, 0] > forest[b, 0]:
+            a, b, x, y = b, a, -x, -y
+        forest[a, 0] += forest[b, 0]
+        forest[b, 0], forest[b, 1], forest[b, 2] = a, x, y
+        table[a, SIZE] += table[b, SIZE]
+        table[a, LOWEST_ID] = min(table[a, LOWEST_ID], table[b, LOWEST_ID])
+        table[a, FLAGS] |= table[b, FLAGS]
+    for k in range(len(ports)):
+        root, x, _ = _root(forest, ports[k, 0])
+        ports[k, 0], ports[k, 1], fates[root] = root, ports[k, 1] + x, -1
+
+    kept = 0
+    for node in range(len(table)):
+        if forest[node, 0] >= 0:
+            continue
+        size, lowest, flags = table[node, SIZE], table[node, LOWEST_ID], table[node, FLAGS]
+        if fates[node] < 0:
+            table[kept, SIZE], table[kept, LOWEST_ID], table[kept, FLAGS], fates[node] = (
+                size,
+                lowest,
+                flags,
+                ~kept,
+            )
+            kept += 1
+            continue
+        kind, fates[node] = flags & ALIGNERS, lowest
+        tally[kind, LARGEST] = max(tally[kind, LARGEST], size)
+        tally[kind, ANY_WRAPS_X] |= (flags & WRAPS_X) != 0
+        tally[kind, ANY_WRAPS_Y] |= (flags & WRAPS_Y) != 0
+        tally[kind, MEMBERS] += size
+        tally[kind, HISTOGRAM + size_bin(size)] += 1
+    for node in range(len(table)):
+        fates[node] = fates[_root(forest, node)[0]]
+    for k in range(len(ports)):
+        ports[k, 0] = ~fates[ports[k, 0]]
+    return kept

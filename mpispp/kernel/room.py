@@ -1,0 +1,34 @@
+"""Allocating a store. Compiled code never allocates: it stops and says when it lacks room."""
+
+import numpy as np
+
+from mpispp.kernel.grid import Grid
+from mpispp.kernel.memory import RECORD
+from mpispp.kernel.rows import scratch_size
+from mpispp.kernel.store import Store
+
+_CACHE_LINE = 64
+
+
+def _aligned(count: int) -> np.ndarray:
+    block = np.zeros(count + _CACHE_LINE // 4, np.int32)
+    return block[-block.ctypes.data % _CACHE_LINE // 4 :][:count]
+
+
+def _allocate(records: np.ndarray, starts: np.ndarray, first_row: int, grid: Grid, message: int) -> Store:
+    widest = max(int(np.diff(starts).max()), message) * 3 // 2 + 16
+    margin = 6 * widest + len(records) // 32
+    room = _aligned((len(records) + 2 * margin) * RECORD).reshape(-1, RECORD)
+    room[margin:-margin] = records
+    return Store(room, starts - starts[0] + margin, first_row, _aligned(scratch_size(widest, grid)))
+
+
+def new_store(records: np.ndarray, row_sizes: np.ndarray, first_row: int, grid: Grid) -> Store:
+    """A store of records that are in order of row, with its ghost rows still empty."""
+    return _allocate(records, np.cumsum(np.concatenate([[0, 0], row_sizes, [0]])), first_row, grid, 0)
+
+
+def with_room(store: Store, grid: Grid, message: int = 0) -> Store:
+    """The same particles with room for another step, and for `message` more records at each end."""
+    records, starts = store.records, store.starts
+    return _allocate(records[starts[0] : starts[-1]], starts, store.first_row, grid, message)

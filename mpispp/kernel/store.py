@@ -1,0 +1,73 @@
+"""How one rank keeps its particles, and how it takes in its neighbours' borders.
+
+A record is four 32-bit integers: x, y, heading and id. The heading's lowest bit is the state, and the rest is
+the angle. Records are grouped by grid row, in any order within a row. Local rows 1 to R are the rank's own;
+rows 0 and R + 1 are ghosts. There is free room before the first record and after the last.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpispp.kernel.cache import compiled, inlined, subroutine
+from mpispp.kernel.grid import Grid
+from mpispp.kernel.memory import RECORD, Pointer, move, offset, pointer
+
+X, Y, HEADING, ID = range(RECORD)
+
+
+class Store(NamedTuple):
+    records: np.ndarray  # int32 (room, RECORD)
+    starts: np.ndarray  # int64 (R + 3): local row k is records[starts[k]:starts[k + 1]]
+    first_row: int  # the grid row that is local row 1
+    scratch: np.ndarray  # int32, for the rows being worked on
+
+
+@inlined
+def cell_of(coordinate: int, cells: int) -> int:
+    """Which of `cells` equal parts of the box holds the coordinate."""
+    return ((np.int64(coordinate) & 0xFFFFFFFF) * cells) >> 32
+
+
+@inlined
+def record_at(records: Pointer, index: int) -> Pointer:
+    return offset(records, RECORD * index)
+
+
+@subroutine
+def widest_row(starts: np.ndarray) -> int:
+    widest = 0
+    for row in range(len(starts) - 1):
+        widest = max(widest, starts[row + 1] - starts[row])
+    return widest
+
+
+@inlined
+def _count_in_row(message: np.ndarray, row: int, grid: Grid) -> int:
+    count = 0
+    for index in range(len(message)):
+        count += cell_of(message[index, Y], grid.rows) == row
+    return count
+
+
+@compiled
+def receive(store: Store, from_below: np.ndarray, from_above: np.ndarray, grid: Grid) -> None:
+    """Complete the outer rows after a step, which leaves only emigrants in rows 0 and R + 1.
+
+    A neighbour sends its two rows that face this rank. Its own edge row joins our ghosts, and its emigrants
+    join our edge row, so each message goes in whole between the two.
+    """
+    records, starts, top = pointer(store.records), store.starts, len(store.starts) - 2
+    count = len(from_below)
+    emigrants = record_at(records, starts[0])
+    move(record_at(emigrants, -count), emigrants, RECORD * (starts[1] - starts[0]))
+    move(record_at(records, starts[1] - count), pointer(from_below), RECORD * count)
+    starts[0] -= count
+    starts[1] -= _count_in_row(from_below, store.first_row, grid)
+
+    count = len(from_above)
+    emigrants = record_at(records, starts[top])
+    move(record_at(emigrants, count), emigrants, RECORD * (starts[top + 1] - starts[top]))
+    move(emigrants, pointer(from_above), RECORD * count)
+    starts[top + 1] += count
+    starts[top] += _count_in_row(from_above, store.first_row + top - 2, grid)

@@ -1,0 +1,39 @@
+"""Particles as users see them, and their exact conversion to and from the kernel's integer records."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_WHOLE = 2.0**32
+
+
+class Particles(NamedTuple):
+    """Row i is particle i."""
+
+    position: np.ndarray  # float64 (n, 2)
+    angle: np.ndarray  # float64 (n)
+    state: np.ndarray  # uint8 (n); 1 is an aligner
+
+
+def _fraction(values: np.ndarray, period: float, bits: int) -> np.ndarray:
+    """Values modulo a period, as the top `bits` of 32-bit fractions of it."""
+    units = np.rint(np.fmod(values, period) * (2.0**bits / period))
+    return (units.astype(np.int64) << (32 - bits)).astype(np.int32)
+
+
+def encode(particles: Particles, first_id: int, box: float) -> np.ndarray:
+    """Records (x, y, heading, id) as int32 (n, 4). Positions outside the box are wrapped into it."""
+    records = np.empty((len(particles.angle), 4), np.int32)
+    records[:, :2] = _fraction(particles.position, box, 32)
+    records[:, 2] = _fraction(particles.angle, 2 * math.pi, 31) | particles.state
+    records[:, 3] = np.arange(first_id, first_id + len(records)).astype(np.int32)
+    return records
+
+
+def decode(records: np.ndarray, box: float) -> Particles:
+    pairs = np.ascontiguousarray(records.view(np.uint64)[:, 0]).view(np.uint32).reshape(-1, 2)
+    heading = np.ascontiguousarray(records[:, 2])
+    return Particles(
+        pairs * (box / _WHOLE), (heading & -2) * (2 * math.pi / _WHOLE), heading.astype(np.uint8) & 1
+    )

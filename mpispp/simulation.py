@@ -1,0 +1,103 @@
+"""One system on the ranks of a communicator: start, advance, measure."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpispp.domain.clusters import take_census
+from mpispp.domain.limits import MAX_SLAB, max_ranks
+from mpispp.domain.slab import Slab
+from mpispp.domain.transfer import in_id_order
+from mpispp.errors import InputError, RunError
+from mpispp.kernel import cache, join
+from mpispp.kernel.constants import MAX_NEIGHBOURS, ONE, rule_of
+from mpispp.kernel.grid import grid_of
+from mpispp.kernel.noise import Key, draw
+from mpispp.kernel.step import CROWDED
+from mpispp.kernel.store import HEADING, ID, X, Y
+from mpispp.model import Model
+from mpispp.observables import SWITCHING, WRAPPING, size_edges
+from mpispp.parallel import Comm, Solo, chunks, share, summed
+
+_PLACE, _AIM = 2**32 - 1, 2**32 - 2  # noise counters for the start, beyond any step
+
+
+class Sample(NamedTuple):
+    values: dict[str, float]  # under the names of OBSERVABLES
+    histograms: np.ndarray  # cluster sizes of non-aligners and of aligners, (2, bins)
+    ordered: np.ndarray | None  # this rank's `share` of the records by id, with the cluster as last field
+
+
+def generate(model: Model, key: Key, start: str, comm: Comm) -> np.ndarray:
+    """The records of this rank's share of the particles, for one of the named starts."""
+    own = share(model.particles, comm)
+    records = np.empty((len(own), 4), np.uint32)
+    for part in chunks(len(own)):
+        block, ids = records[part], np.arange(own[part].start, own[part].stop)
+        block[:, X], block[:, Y] = draw(key, ids, _PLACE)
+        angles = draw(key, np.zeros(1) if start == "aligned" else ids, _AIM)[0]
+        block[:, HEADING], block[:, ID] = angles >> 1 << 1 | (start != "nonaligners"), ids
+    return records.view(np.int32)
+
+
+class System:
+    """Every method is collective: all ranks of the run call it. Any rank may bring any of the records."""
+
+    def __init__(self, model: Model, key: Key, comm: Comm, records: np.ndarray, step: int = 0) -> None:
+        if comm.size > max_ranks(model):
+            raise InputError(
+                f"a box of side {model.box:g} takes at most {max_ranks(model)} ranks, not {comm.size}"
+            )
+        if model.particles > MAX_SLAB * comm.size:
+            raise InputError(f"a rank holds at most {MAX_SLAB:,} particles; use more ranks")
+        if model.quenched:
+            records[records[:, ID].view(np.uint32) < model.quenched, HEADING] &= -2
+        self.model, self.key, self.comm, self.step = model, key, comm, step
+        self.slab = Slab(comm, grid_of(model), rule_of(model), records)
+        self.switching = np.zeros(len(SWITCHING), np.int64)  # since it was last cleared, over all ranks
+        self._bins = len(size_edges(model.particles)) - 1
+
+    def advance(self, steps: int) -> None:
+        """Move every particle forward."""
+        counts = np.zeros(CROWDED + 1, np.int64)
+        self.slab.advance(self.key, self.step, self.step + steps, counts)
+        counts = summed(self.comm, counts)
+        self.step += steps
+        self.switching += counts[:CROWDED]
+        if counts[CROWDED]:
+            raise RunError(
+                f"by step {self.step} a particle had more than {MAX_NEIGHBOURS} neighbours, which is the limit; "
+                "lower the density or raise the repulsion"
+            )
+
+    def measure(self, *, particles: bool = False) -> Sample:
+        """The observables now, and on request the particles."""
+        tally, heading, clusters = take_census(self.slab, self._bins, particles)
+        x, y = heading.tolist()
+        values = {
+            "step": self.step,
+            "largest_nonaligner_cluster": int(tally[0, join.LARGEST]),
+            "largest_aligner_cluster": int(tally[1, join.LARGEST]),
+            "aligners": int(tally[1, join.MEMBERS]),
+            "polarization": min(math.sqrt(x * x + y * y) / (ONE * self.model.particles), 1.0),
+            **dict(zip(SWITCHING, self.switching.tolist(), strict=True)),
+            **dict(
+                zip(WRAPPING, tally[:, [join.ANY_WRAPS_X, join.ANY_WRAPS_Y]].T.ravel().tolist(), strict=True)
+            ),
+        }
+        ordered = (
+            None
+            if clusters is None
+            else in_id_order(self.comm, self.slab.own, clusters, self.model.particles)
+        )
+        return Sample(values, tally[:, join.HISTOGRAM :], ordered)
+
+
+def prepare() -> None:
+    """Compile or load all of the kernel, by using it on a tiny system."""
+    with cache.filling():
+        model = Model(particles=16, density=1)
+        system = System(model, (0, 0), Solo(), generate(model, (0, 0), "random", Solo()))
+        system.advance(1)
+        system.measure(particles=True)
