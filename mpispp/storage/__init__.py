@@ -1,0 +1,1 @@
+"""Run files: their layout, checked reads, parallel writes and checkpoints."""

@@ -1,0 +1,97 @@
+"""Reading stored files, so that damage is named and never used."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from mpispp.errors import InputError, RunError
+from mpispp.identity import Start
+from mpispp.model import Model
+from mpispp.storage.checksums import checksum
+from mpispp.storage.layout import run_layout
+from mpispp.storage.run import Run
+
+FORMAT_VERSION = 1
+
+
+def damaged(path: Path | str, cause: object) -> InputError:
+    return InputError(f"{path} is damaged ({cause}); restore it, or delete it to compute the run again")
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[h5py.File]:
+    """Open one of our files to read. It takes no lock: no visible file changes in place."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if "format_version" not in file.attrs:
+                raise InputError(f"{path} is not an mpispp file: it has no format_version")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {version}, newer than this mpispp's {FORMAT_VERSION}; upgrade"
+                )
+            yield file
+    except (InputError, RunError):
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        cause = {FileNotFoundError: "no such file", PermissionError: "permission denied"}.get(type(error))
+        raise InputError(f"cannot read {path}: {cause or 'it is a folder'}") from error
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(path, error) from error
+
+
+def stored_checksums(file: h5py.File) -> dict[str, int]:
+    return {path.decode(errors="replace"): value for path, value in file["checksums"][()].tolist()}
+
+
+def verify(file: h5py.File, found: dict[str, int]) -> None:
+    """Compare the checksums of what was read with the stored ones."""
+    stored = stored_checksums(file)
+    for key, value in found.items():
+        if stored.get(key) != value:
+            raise damaged(file.filename, f"wrong checksum of {key}")
+
+
+def read_all_checked(file: h5py.File, names: list[str]) -> dict[str, np.ndarray]:
+    """Whole small datasets."""
+    arrays = {name: file[name][()] for name in names}
+    verify(file, {name: checksum(array) for name, array in arrays.items()})
+    return arrays
+
+
+def read_checked(file: h5py.File, name: str) -> np.ndarray:
+    return read_all_checked(file, [name])[name]
+
+
+def stored_run(file: h5py.File) -> Run:
+    """The run that a file holds, up to the step that it reached."""
+    found = {
+        key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()
+    }
+    if found["kind"] != "run":
+        raise InputError(f"{file.filename} is not a run file, and holds no particles")
+    model = Model(**{key.name: found[key.name] for key in fields(Model) if key.name in found})
+    start = Start(found["start"], found["start_digest"], model.particles if found["start_digest"] else None)
+    keys = ("steps", "seed", "replica", "sample_every", "frame_every")
+    return Run(model=model, start=start, **{key: found[key] for key in keys})
+
+
+def stored_steps(run: Run, path: Path) -> int | None:
+    """How far a file of this run has come, or None if there is no file. The particles are not checked."""
+    if not path.exists():
+        return None
+    with open_file(path) as file:
+        stored = stored_run(file)
+        if stored.name != run.name:
+            raise damaged(path, f"it holds the run {stored.name}")
+        for key in ("sample_every", "frame_every"):
+            if getattr(stored, key) != getattr(run, key):
+                raise InputError(
+                    f"{path} has {key} = {getattr(stored, key)}, not {getattr(run, key)}, and is never "
+                    "overwritten; keep that value, or choose another output"
+                )
+        read_all_checked(file, [name for name in run_layout(1, 1, 0) if not name.startswith("final/")])
+        return stored.steps
