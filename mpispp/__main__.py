@@ -1,0 +1,5 @@
+import sys
+
+from mpispp.cli import main
+
+sys.exit(main())

@@ -1,0 +1,89 @@
+"""Questions to SLURM's own commands."""
+
+import math
+import os
+import re
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from mpispp.errors import RunError
+
+_TIMEOUT = 120  # seconds; a busy controller can be slow
+
+
+def call(*command: str, folder: Path | None = None) -> str:
+    """What a command prints. If it fails, a RunError with its own words."""
+    # These variables would change what squeue lists, and override the script's lines.
+    environment = {
+        key: value for key, value in os.environ.items() if not key.startswith(("SQUEUE_", "SBATCH_ARRAY"))
+    }
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            errors="replace",
+            timeout=_TIMEOUT,
+        )
+    except FileNotFoundError as error:
+        raise RunError(
+            f"{command[0]} is not installed here; run this on a login node of the cluster"
+        ) from error
+    except subprocess.TimeoutExpired as error:
+        raise RunError(f"{command[0]} gave no answer in {_TIMEOUT} s; is SLURM's controller up?") from error
+    if done.returncode:
+        raise RunError(f"{command[0]} failed: {done.stderr.strip() or f'exit code {done.returncode}'}")
+    return done.stdout
+
+
+def limit_seconds(text: str) -> float:
+    """A time as SLURM writes it: minutes, m:s, h:m:s, d-h, d-h:m or d-h:m:s. Anything else is no limit."""
+    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text.strip())):
+        return math.inf
+    parts = [int(part) for part in found[2].split(":")]
+    units = (3600, 60, 1) if found[1] or len(parts) == 3 else (60, 1)
+    return 86400 * int(found[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
+
+
+def own_job() -> str | None:
+    """The job that this process is part of. An array's plain number would mean all of its tasks."""
+    if "SLURM_ARRAY_JOB_ID" in os.environ and "SLURM_ARRAY_TASK_ID" in os.environ:
+        return f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ['SLURM_ARRAY_TASK_ID']}"
+    return os.environ.get("SLURM_JOB_ID")
+
+
+def margin(limit: float) -> float:
+    """The seconds before a time limit at which to stop."""
+    return min(60, limit / 10)
+
+
+def seconds_to_stop() -> float:
+    """How long this process may go on within its allocation's time limit."""
+    left = math.inf
+    if end := os.environ.get("SLURM_JOB_END_TIME"):  # from SLURM 23.02
+        left = max(0, int(end) - time.time())
+    elif job := own_job():
+        with suppress(RunError):
+            left = limit_seconds(call("squeue", "--noheader", f"--jobs={job}", "--format=%L"))
+    return left - margin(left)
+
+
+def max_array_size() -> int:
+    """The most tasks in an array that counts from 0."""
+    config = call("scontrol", "show", "config")
+    return min(map(int, re.findall(r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", config)), default=1001)
+
+
+def queued_tasks() -> dict[str, set[int]]:
+    """The user's jobs that are pending or running, each with its array indices; a plain job has index 0."""
+    jobs: dict[str, set[int]] = {}
+    for line in call(
+        "squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%F %K"
+    ).splitlines():
+        job, index = line.split()
+        jobs.setdefault(job, set()).add(int(index) if index.isdigit() else 0)
+    return jobs

@@ -1,0 +1,57 @@
+"""Show which runs of an output folder are done, running, waiting or failed."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from mpispp.cli import codes
+from mpispp.cli.screen import say
+from mpispp.ensemble.status import STATES, Status, status_of
+from mpispp.ensemble.units import counted, duration_text
+from mpispp.parallel import Comm
+
+_LISTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("output", type=Path, metavar="OUTPUT", help="a job's output folder")
+    parser.add_argument("--json", action="store_true", help="print everything, for scripts")
+
+
+def _as_json(status: Status) -> dict[str, Any]:
+    runs = [
+        {
+            "name": run.run.name,
+            "state": run.state,
+            "step": run.step,
+            "steps": run.run.steps,
+            "reason": run.reason,
+        }
+        for run in status.runs
+    ]
+    counts = {"total": len(runs)} | {state: len(status.having(state)) for state in STATES}
+    return counts | {"progress": status.fraction, "seconds_left": status.seconds_left, "runs": runs}
+
+
+def _print(output: Path, status: Status) -> None:
+    counts = ", ".join(f"{len(status.having(state)):,} {state}" for state in STATES)
+    say(f"{output}: {counted(len(status.runs), 'run')}: {counts}")
+    left = f", about {duration_text(status.seconds_left)} left" if status.seconds_left else ""
+    say(f"{int(status.fraction * 100)}% of the work is done{left}")
+    for state in ("running", "failed"):
+        runs = status.having(state)
+        for run in runs[:_LISTED]:
+            detail = f": {run.reason}" if run.reason else f" on {run.host}" if run.host else ""
+            say(f"  {state} {run.run.name} at step {run.step:,} of {run.run.steps:,}{detail}")
+        if len(runs) > _LISTED:
+            say(f"  and {len(runs) - _LISTED:,} more {state}; --json lists all")
+
+
+def execute(options: argparse.Namespace, comm: Comm) -> int:
+    status = status_of(options.output)
+    if options.json:
+        print(json.dumps(_as_json(status)))
+    else:
+        _print(options.output, status)
+    return codes.DONE

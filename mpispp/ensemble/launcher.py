@@ -1,0 +1,75 @@
+"""What started this process, as its environment tells."""
+
+import os
+import sys
+from typing import NamedTuple
+
+from mpispp.errors import InputError
+from mpispp.parallel import Comm, Solo, world
+
+# The innermost launcher comes first: mpiexec may itself use srun, to start one helper on each node.
+_LAUNCHERS = (
+    ("Open MPI's mpiexec", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("mpiexec", "MPI_LOCALNRANKS", "PMI_RANK"),
+    ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_MPI_VARIABLES = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_STEP_", "PALS_", "ALPS_", "MV2_COMM_", "MPIRUN_")
+_SRUN_PLUGINS = {"Open MPI": "pmix", "MPICH": "pmi2", "MVAPICH": "pmi2", "Intel MPI": "pmi2"}
+
+
+class Launcher(NamedTuple):
+    name: str
+    size: int
+    rank: int
+
+
+class Library(NamedTuple):
+    name: str
+    version: str
+    srun_plugin: str | None  # the value of `srun --mpi=` that joins its ranks
+
+
+def launcher() -> Launcher | None:
+    for name, size, rank in _LAUNCHERS:
+        if size in os.environ and not (
+            name == "srun" and "SLURM_PTY_PORT" in os.environ
+        ):  # an interactive shell
+            counted = os.environ.get("PMI_SIZE", os.environ[size]) if name == "mpiexec" else os.environ[size]
+            return Launcher(name, int(counted), int(os.environ.get(rank, 0)))
+    return None
+
+
+def ranks() -> Comm:
+    """All ranks. A process that no launcher started is alone, and spares itself the start of MPI."""
+    launched = any(name.startswith(_MPI_VARIABLES) for name in os.environ)
+    return world() if launched or "mpi4py.MPI" in sys.modules else Solo()
+
+
+def library() -> Library | None:
+    """The MPI library that mpi4py loads, if any. This does not start MPI, and nothing later in the process can."""
+    try:
+        import mpi4py
+
+        mpi4py.rc.initialize = False
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    name, version = MPI.get_vendor()
+    plugin = "cray_shasta" if "CRAY" in MPI.Get_library_version() else _SRUN_PLUGINS.get(name)
+    return Library(name, ".".join(map(str, version)), plugin)
+
+
+def check_joined(comm: Comm) -> None:
+    """Refuse ranks that a launcher started together, but that MPI sees each alone."""
+    started = launcher()
+    if started is None or started.size == 1 or comm.size > 1:
+        return
+    if (found := library()) is None:
+        advice = 'no MPI library loads; load your MPI module, or pip install "mpispp[mpich]"'
+    elif started.name == "srun":
+        advice = f"for {found.name}, use srun --mpi={found.srun_plugin or 'pmix'} (srun --mpi=list shows the choices)"
+    else:
+        advice = f"use the mpiexec that belongs to the loaded library, {found.name} {found.version}"
+    raise InputError(
+        f"{started.name} started {started.size} ranks, but each is alone in its MPI world: {advice}"
+    )

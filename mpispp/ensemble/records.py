@@ -1,0 +1,61 @@
+"""The bookkeeping files of an output folder: small JSON objects that carry their format version."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpispp.errors import InputError
+from mpispp.storage.files import FORMAT_VERSION
+
+Record = dict[str, Any]
+
+
+def encoded(record: Mapping[str, Any]) -> bytes:
+    """One line."""
+    return json.dumps({"format_version": FORMAT_VERSION, **record}).encode() + b"\n"
+
+
+def decoded(line: bytes) -> Record:
+    """The record in a line that may be torn, of another format or empty, in which case it holds nothing."""
+    try:
+        record = json.loads(line)
+        return dict(record) if record.pop("format_version") == FORMAT_VERSION else {}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def save(path: Path, record: Mapping[str, Any]) -> None:
+    """Replace a file in one atomic step."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f"{os.urandom(8).hex()}.tmp")
+    try:
+        with open(temporary, "wb") as file:
+            file.write(encoded(record))
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Record]:
+    """A saved record. A field that the block finds missing or misshapen is reported as damage."""
+    try:
+        record = json.loads(path.read_bytes())
+        if (version := record["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {version}, newer than this mpispp's {FORMAT_VERSION}; upgrade"
+            )
+        yield record
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged, or not a record that mpispp wrote; it holds no results"
+        ) from error

@@ -1,0 +1,40 @@
+"""Durations and sizes as people write and read them."""
+
+import re
+
+from mpispp.errors import InputError
+
+_SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_TERM = r"(\d+\.?\d*|\.\d+) *(ms|sec|s|min|m|h|d) *"
+_CLOCK = r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)"
+
+
+def seconds(key: str, value: object) -> float:
+    """A duration. "30" and "4:00" are refused: people and SLURM read them in different units."""
+    text = value.strip().lower() if isinstance(value, str) and len(value) < 100 else ""
+    if clock := re.fullmatch(_CLOCK, text):
+        return sum(
+            int(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    if re.fullmatch(f"(?:{_TERM})+", text):
+        return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_TERM, text))
+    raise InputError(f'{key} must be a duration such as "30s", "10min", "2h" or "04:00:00", not {value!r}')
+
+
+def duration_text(time: float) -> str:
+    for unit, limit in (("s", 90), ("min", 90), ("h", 48)):
+        if (count := time / _SECONDS[unit]) < limit:
+            return f"{count:.{int(count < 9.95)}f} {unit}"
+    return f"{time / _SECONDS['d']:,.1f} d"
+
+
+def size_text(size: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        size /= 1000
+        if size < 999.5 or unit == "TB":
+            break
+    return f"{size:,.{int(size < 9.95)}f} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

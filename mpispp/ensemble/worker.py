@@ -1,0 +1,118 @@
+"""A group of ranks takes one run from wherever it stands to its end, or to a checkpoint."""
+
+import math
+import time
+from typing import TYPE_CHECKING
+
+from mpispp.ensemble.bulletin import Bulletin
+from mpispp.ensemble.control import Control
+from mpispp.ensemble.job import Job
+from mpispp.ensemble.locks import Claim
+from mpispp.ensemble.survey import Task, examine, note_finished
+from mpispp.errors import InputError, RunError
+from mpispp.parallel import Comm, on_root
+
+if TYPE_CHECKING:
+    from mpispp.storage.recorder import Recorder
+
+CHUNK_SECONDS = 0.1  # of steps between two looks at the clock and the signals
+REPORT_SECONDS = 1.0
+_WRITE_RATE = 100e6  # bytes a second: a slow disk, for the time that a last checkpoint needs
+
+
+class Worker:
+    """One rank's part. Methods that take a group are collective on it; its rank 0 leads."""
+
+    def __init__(self, job: Job, control: Control, bulletin: Bulletin, started: float) -> None:
+        self.job, self.control, self.bulletin = job, control, bulletin
+        walltime = math.inf if job.walltime is None else job.walltime
+        self._end, self._limit = min(
+            (started + walltime, "the walltime"), (control.deadline, "SLURM's time limit")
+        )
+        self._has_worked = False  # the clock stops no rank before that, so a short walltime still gets on
+
+    def must_stop(self, group: Comm, reserve: float = 0) -> bool:
+        """Whether any rank of the group has a reason. `reserve` is the seconds that stopping takes."""
+        if self._has_worked and time.monotonic() + reserve > self._end:
+            self.bulletin.stop(self._limit)
+        self.bulletin.exchange()
+        return bool(group.allreduce(int(self.bulletin.stopping)))
+
+    def attempt(self, task: Task, group: Comm) -> bool:
+        """Work on a run, unless another launch holds it, in which case return False."""
+        claim, began, failure = Claim(self.job.output, task.run.name), time.monotonic(), None
+        try:
+            if not on_root(group, claim.acquire):
+                return False
+            self._compute(task, group, claim)
+        except (InputError, RunError, OSError) as error:
+            failure = self._fail(task, group, error)
+        except Exception as error:
+            failure = repr(error)
+            raise
+        finally:
+            claim.release(failure)
+        self.bulletin.news.busy += time.monotonic() - began
+        return True
+
+    def _fail(self, task: Task, group: Comm, error: Exception) -> str:
+        """A run that breaks a limit of the kernel fails alone. Trouble with files ends the launch."""
+        if not isinstance(error, RunError) or isinstance(error.__cause__, OSError):
+            self.bulletin.stop("an error")
+        if group.rank == 0:
+            named = (
+                error if isinstance(error, InputError) else RunError(f"run {task.run.name} failed: {error}")
+            )
+            self.bulletin.news.failures.append(named)
+        return str(error)
+
+    def _compute(self, surveyed: Task, group: Comm, claim: Claim) -> None:
+        from mpispp.storage.recorder import Recorder  # this imports numba, which only computing needs
+
+        run, output, leads = surveyed.run, self.job.output, group.rank == 0
+        task = on_root(group, lambda: examine(run, output))  # another launch may have been at it since
+        self.bulletin.news.cost += leads * (surveyed.cost - task.cost)
+        if task.needs_work:
+            recorder = Recorder(
+                run, output, group, command=self.control.command, observables=self.control.observables
+            )
+            self.bulletin.news.notes += leads * recorder.notes
+            self.bulletin.news.cost += leads * task.cost / (run.steps - task.step + 1)
+            if not self._advance(recorder, group, claim):
+                return
+            recorder.finish()
+            self._has_worked = True
+            if leads:
+                note_finished(run, output, recorder.step)
+        self.bulletin.news.runs += leads and not surveyed.is_done
+
+    def _advance(self, recorder: "Recorder", group: Comm, claim: Claim) -> bool:
+        """Take the steps in chunks of about CHUNK_SECONDS. Return whether the end was reached."""
+        run = recorder.run
+        step_cost = run.core_seconds / (run.steps + 1)
+        chunk = math.ceil(CHUNK_SECONDS / 4 / step_cost)
+        first_step, began = recorder.step, time.monotonic()
+        saved = reported = began
+        while recorder.step < run.steps:
+            step, before = recorder.step, time.monotonic()
+            recorder.advance(chunk)
+            now, self._has_worked = time.monotonic(), True
+            if group.rank == 0:
+                self.bulletin.news.cost += (recorder.step - step) * step_cost
+                self.bulletin.news.particle_steps += (recorder.step - step) * run.model.particles
+                if now - reported > REPORT_SECONDS or step == first_step:
+                    claim.report(
+                        step=recorder.step, steps_per_second=(recorder.step - first_step) / (now - began)
+                    )
+                    reported = now
+            if recorder.step == run.steps:
+                break
+            stop = self.must_stop(group, reserve=run.checkpoint_bytes / _WRITE_RATE)
+            fitting = math.ceil(chunk * CHUNK_SECONDS / max(now - before, CHUNK_SECONDS / 4))
+            chunk, due = group.bcast((fitting, now - saved >= self.job.checkpoint_every))
+            if stop or due:
+                recorder.checkpoint()
+                saved = time.monotonic()
+            if stop:
+                return False
+        return True

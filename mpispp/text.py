@@ -1,0 +1,53 @@
+"""Users' text files, however an editor or a spreadsheet saved them."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mpispp.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # first, since it begins like UTF-16's
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""})
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if head[:2].count(0) == 1:  # UTF-16 without a mark
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines without their ends. Bytes of a legacy code page stay `undecoded`: harmless in a comment."""
+    try:
+        with open(path, "rb") as file:
+            for line in io.TextIOWrapper(file, _encoding(file.peek(4)), errors="surrogateescape"):
+                if "\0" in line:
+                    raise UnicodeError
+                yield line.removesuffix("\n")
+    except OSError as error:
+        raise InputError(
+            f"cannot read {path}: {error.strerror.lower() if error.strerror else error}"
+        ) from error
+    except UnicodeError as error:
+        raise InputError(f"{path} is not a text file; save it as plain text in UTF-8") from error
+
+
+def undecoded(text: str) -> bool:
+    """Whether the text holds bytes that were not UTF-8."""
+    return _UNDECODED.search(text) is not None
+
+
+def plain(text: str) -> str:
+    """The text with typographic spaces and minus signs made plain, and invisible marks dropped."""
+    return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES)
