@@ -1,0 +1,1 @@
+"""From time series to steady-state averages with errors."""

@@ -1,0 +1,32 @@
+"""The bootstrap over independent units: replicas, or long blocks of them."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+RESAMPLES = 500
+MOST_UNITS = 128  # more would refine only the error of the error
+
+
+def merged(units: np.ndarray, most: int) -> np.ndarray:
+    """Add neighbouring rows until there are at most `most`."""
+    return np.add.reduceat(units, np.linspace(0, len(units), min(most, len(units)), False, dtype=int))
+
+
+def resampled_totals(units: np.ndarray) -> np.ndarray:
+    """Sum the rows of `units`. Row 0 of the result takes each once; the others draw with replacement."""
+    return _multiplicities(len(units)) @ units
+
+
+@cache
+def _multiplicities(units: int) -> np.ndarray:
+    draws = np.random.default_rng(units).multinomial(units, np.full(units, 1 / units), RESAMPLES)
+    return np.vstack([np.ones(units), draws])
+
+
+def widening(units: int) -> float:
+    """What turns the bootstrap's standard deviation into a 68% interval: Bessel's and Student's factors."""
+    if units < 2:
+        return np.nan
+    return float(np.sqrt(units / (units - 1)) * special.stdtrit(units - 1, special.ndtr(1)))

@@ -1,0 +1,1 @@
+"""Plots, pictures of particles, and the report."""
