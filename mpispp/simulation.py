@@ -73,8 +73,7 @@ class System:
 
     def measure(self, *, particles: bool = False) -> Sample:
         """The observables now, and on request the particles."""
-        tally, heading, clusters = take_census(self.slab, self._bins, particles)
-        x, y = heading.tolist()
+        tally, (x, y), clusters = take_census(self.slab, self._bins, particles)
         values = {
             "step": self.step,
             "largest_nonaligner_cluster": int(tally[0, join.LARGEST]),

@@ -1,188 +1,93 @@
-"""The clusters of one slab, seen as an open strip: links across the box's edge are listed, not followed.
-
-Most links are settled in lanes, where each particle adopts the lowest label among its neighbours. Only the
-pairs whose labels still differ after that go through union-find.
-"""
+"""The clusters of one slab as a table, with what is needed to join them across its edges."""
 
 import numpy as np
 
 from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import (
-    Ints,
-    Mask,
-    lane_numbers,
-    lowest_bit,
-    mask_bits,
-    minimum,
-    negation,
-    to_floats,
-    where,
-)
-from mpispp.kernel.memory import (
-    RECORD,
-    Pointer,
-    load_span,
-    load_tile,
-    move,
-    pointer,
-    store,
-    store_tile_minimum,
-)
-from mpispp.kernel.pairs import squared_distance, tile_columns
-from mpispp.kernel.rows import Row, divide_scratch, read_row, window
-from mpispp.kernel.store import HEADING, ID, Store, record_at
-from mpispp.kernel.target import LANES, SPAN, TILE
+from mpispp.kernel.links import link
+from mpispp.kernel.memory import RECORD, Pointer, offset, pointer
+from mpispp.kernel.store import HEADING, ID, Store, X, record_at, unsigned
+from mpispp.kernel.target import LANES
 
 SIZE, LOWEST_ID, FLAGS = range(3)  # the columns of a table of clusters
 ALIGNERS, WRAPS_X, WRAPS_Y = 1, 2, 4  # its flags
-NO_ID = 2**32
 
 
 @inlined
-def _links(row: Row, tile: int, other: Row, at: int, end: int, lower: bool, rule: Rule) -> tuple[Mask, Mask]:
-    """Which pairs of a tile and a span are linked, and which of all pairs face each other across the x edge."""
-    x, other_x = load_tile(row.x, tile), load_span(other.x, at)
-    dx, dy = other_x - x, load_span(other.y, at) - load_tile(row.y, tile)
-    linked = squared_distance(to_floats(dx), to_floats(dy), end - at) < rule.range_squared
-    linked &= ((load_span(other.heading, at) ^ load_tile(row.heading, tile)) & 1) == 0
-    if lower:  # in a box of two rows the other is above as well, and that link is met from its side
-        linked &= dy < 0
-    return linked, ((other_x ^ x) & (x ^ dx)) < 0
-
-
-@inlined
-def _lowest_label(
-    lowest: Ints, row: Row, tile: int, other: Row, span: tuple[int, int], lower: bool, rule: Rule
-) -> Ints:
-    for at in range(span[0], span[1], SPAN):
-        linked, across = _links(row, tile, other, at, span[1], lower, rule)
-        lowest = where(linked & negation(across), minimum(lowest, load_span(other.id, at)), lowest)
-    return lowest
-
-
-@inlined
-def _root(parents: Pointer, node: int) -> int:
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = np.int64(parents[node])
-    return node
-
-
-@inlined
-def _unite(
-    row: Row,
-    tile: int,
-    other: Row,
-    span: tuple[int, int],
-    lower: bool,
-    rule: Rule,
-    parents: Pointer,
-    seams: np.ndarray,
-    count: int,
-) -> int:
-    real = lane_numbers() < (row.size - tile) * SPAN
-    for at in range(span[0], span[1], SPAN):
-        linked, across = _links(row, tile, other, at, span[1], lower, rule)
-        bits = mask_bits(real & linked & (across | (load_span(other.id, at) != load_tile(row.id, tile))))
-        while bits:
-            lane = lowest_bit(bits)
-            bits &= bits - 1
-            i, j = tile + lane // SPAN, at + lane % SPAN
-            a, b = _root(parents, np.int64(row.id[i])), _root(parents, np.int64(other.id[j]))
-            if not (mask_bits(across) >> lane) & 1:
-                parents[max(a, b)] = min(a, b)
-                continue
-            if count < len(seams):  # from the right edge to the left edge
-                seams[count, 0], seams[count, 1] = (a, b) if row.x[i] < 0 else (b, a)
-            count += 1
-    return count
-
-
-@inlined
-def _windows(below: Row, row: Row, tile: int, grid: Grid) -> tuple[tuple[int, int], tuple[int, int]]:
-    """Below a tile, and to its left: between them they hold every pair at least once."""
-    left, right = tile_columns(row, tile, grid)
-    return window(below, left - grid.reach, right + grid.reach, grid), window(
-        row, left - grid.reach, right, grid
-    )
-
-
-@subroutine
-def _label_row(
-    below: Row, row: Row, grid: Grid, rule: Rule, parents: Pointer, first: int, seams: np.ndarray, count: int
-) -> int:
-    """Link a row to itself and the row below. Labels take the place of the rows' ids."""
-    for tile in range(0, row.size, TILE):
-        under, beside = _windows(below, row, tile, grid)
-        lowest = _lowest_label(load_tile(row.id, tile), row, tile, below, under, np.bool_(True), rule)
-        store_tile_minimum(
-            parents, first + tile, _lowest_label(lowest, row, tile, row, beside, np.bool_(False), rule)
-        )
-    for index in range(row.size):
-        row.id[index] = row.id[row.size + index] = parents[first + index] = parents[parents[first + index]]
-    for tile in range(0, row.size, TILE):
-        under, beside = _windows(below, row, tile, grid)
-        count = _unite(row, tile, below, under, np.bool_(True), rule, parents, seams, count)
-        count = _unite(row, tile, row, beside, np.bool_(False), rule, parents, seams, count)
-    for index in range(row.size):
-        row.id[index] = row.id[row.size + index] = parents[row.id[index]]
-    return count
-
-
-@compiled
-def link(
-    particles: Store, grid: Grid, rule: Rule, labels: np.ndarray, seams: np.ndarray, totals: np.ndarray
-) -> int:
-    """Give each record of rows 0 to R, in `labels`, the index of a lower record in its cluster, or its own.
-
-    Rows are left sorted along x. `totals` gets the sum of the own rows' headings.
-    Returns the number of links across the x edge, of which `seams` gets as many as it holds;
-    or -1 if the scratch is too small.
-    """
-    records, starts, parents = pointer(particles.records), particles.starts, pointer(labels)
-    scratch = divide_scratch(particles, grid)
-    if scratch.size > len(particles.scratch):
-        return -1
-    count = sum_x = sum_y = 0
-    below = read_row(records, starts[0], starts[0], np.int64(2), grid, scratch)
-    for local in range(len(starts) - 2):
-        row = read_row(records, starts[local], starts[local + 1], local, grid, scratch)
-        move(record_at(records, row.first), scratch.spare, RECORD * row.size)
-        first = row.first - starts[0]
-        for at in range(0, row.size, LANES):
-            store(row.id, at, lane_numbers() + (first + at))
-        for at in range(0, row.size, LANES):
-            store(row.id, row.size + at, lane_numbers() + (first + at))
-        count = _label_row(below, row, grid, rule, parents, first, seams, count)
-        for index in range(row.size if local else 0):
-            sum_x += row.nx[index]
-            sum_y += row.ny[index]
-        below = row
-    totals[0], totals[1] = sum_x, sum_y
-    return count
-
-
-@compiled
-def number(labels: np.ndarray) -> int:
-    """Turn the labels from `link` into cluster numbers from 0, and return how many clusters there are."""
-    numbers, count = pointer(labels), 0
-    for index in range(len(labels)):
-        parent = numbers[index]
-        numbers[index] = count
-        numbers[index] = numbers[parent]
+def _number(parents: Pointer, records: int) -> int:
+    """Replace each record's parent by the number of its cluster. Return how many clusters there are."""
+    count = 0
+    for index in range(records):
+        parent = parents[index]
+        parents[index] = count
+        parents[index] = parents[parent]
         count += parent == index
     return count
 
 
-@compiled
-def tabulate(records: np.ndarray, ghosts: int, numbers: np.ndarray, table: np.ndarray) -> None:
-    """Fill the table of clusters. The first records are ghosts, which add nothing to a size."""
+@inlined
+def _tabulate(records: Pointer, numbers: Pointer, ghosts: int, count: int, table: np.ndarray) -> None:
+    """The first records are ghosts, which add nothing to a size."""
     for cluster in range(len(table)):
-        table[cluster, SIZE], table[cluster, LOWEST_ID] = 0, NO_ID
-    for index in range(len(records)):
-        cluster = np.uint32(numbers[index])
+        table[cluster, SIZE], table[cluster, LOWEST_ID] = 0, 2**32
+    for index in range(count):
+        cluster, record = np.uint32(numbers[index]), record_at(records, index)
         table[cluster, SIZE] += index >= ghosts
-        table[cluster, LOWEST_ID] = min(table[cluster, LOWEST_ID], np.int64(records[index, ID]) & 0xFFFFFFFF)
-        table[cluster, FLAGS] = records[index, HEADING] & ALIGNERS
+        table[cluster, LOWEST_ID] = min(table[cluster, LOWEST_ID], unsigned(record[ID]))
+        table[cluster, FLAGS] = record[HEADING] & ALIGNERS
+
+
+@subroutine
+def _list_ports(records: Pointer, numbers: Pointer, ports: np.ndarray) -> None:
+    """A row's clusters in order of x and id, which two ranks agree on. The row is nearly in that order."""
+    for index in range(len(ports)):
+        place, key = (
+            index,
+            (unsigned(records[RECORD * index + X]) - 2**31) << 32 | unsigned(records[RECORD * index + ID]),
+        )
+        while place and ports[place - 1, 1] > key:
+            ports[place, 0], ports[place, 1] = ports[place - 1, 0], ports[place - 1, 1]
+            place -= 1
+        ports[place, 0], ports[place, 1] = numbers[index], key
+    for index in range(len(ports)):
+        ports[index, 1] = 0
+
+
+@compiled
+def survey(
+    particles: Store, grid: Grid, rule: Rule
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, tuple[int, int]]:
+    """Return the table, links and ports that `join.fuse` takes, each record's cluster, and the summed heading.
+
+    The records are those of rows 0 to R, and the ports those of row 0 and then row R. The store's scratch
+    must have room for its rows.
+    """
+    starts = particles.starts
+    count, ghosts, top = starts[-2] - starts[0], starts[1] - starts[0], starts[-3] - starts[0]
+    numbers, room = np.empty(count + LANES, np.int32), 8 * len(starts)
+    while True:
+        links = np.empty((room + 1, 4), np.int64)
+        links[0, 0] = 0
+        heading = link(particles, grid, rule, numbers, links)
+        if links[0, 0] <= room:
+            break
+        room = links[0, 0]
+    links = links[1 : links[0, 0] + 1]
+
+    records, clusters = record_at(pointer(particles.records), starts[0]), pointer(numbers)
+    table, ports = (
+        np.empty((_number(clusters, count), 3), np.int64),
+        np.empty((ghosts + count - top, 2), np.int64),
+    )
+    _tabulate(records, clusters, ghosts, count, table)
+    _list_ports(records, clusters, ports[:ghosts])
+    _list_ports(record_at(records, top), offset(clusters, top), ports[ghosts:])
+    for k in range(len(links)):
+        links[k, 0], links[k, 1], links[k, 2], links[k, 3] = (
+            clusters[links[k, 0]],
+            clusters[links[k, 1]],
+            1,
+            0,
+        )
+    return table, links, ports, numbers[:count], heading

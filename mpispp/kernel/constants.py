@@ -23,6 +23,7 @@ class Line(NamedTuple):
 
 class Rule(NamedTuple):
     range_squared: float32
+    core_squared: float32  # a little over r_e^2: beyond it the push is zero
     core: Line
     rise: Line
     fall: Line
@@ -50,6 +51,7 @@ def rule_of(model: Model) -> Rule:
 
     return Rule(
         range_squared=float32(unit**2),
+        core_squared=float32((1.001 * model.equilibrium_distance * unit) ** 2),
         core=line(zero_at=model.equilibrium_distance, value=-1, at=0),
         rise=line(zero_at=model.equilibrium_distance, value=1, at=model.attraction_distance),
         fall=line(zero_at=1, value=1, at=model.attraction_distance),

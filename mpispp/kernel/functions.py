@@ -1,6 +1,6 @@
 """Elementary functions on lanes, built from exactly rounded operations alone.
 
-The platform's own sine and approximate reciprocal differ between processors; these do not. An angle is a
+The platform's own trigonometry differs between processors; this does not. An angle is a
 32-bit fraction of a turn, so it wraps by itself.
 """
 
@@ -27,14 +27,6 @@ QUARTER, HALF = TURN // 4, TURN // 2
 
 
 @inlined
-def inverse_sqrt(value: Floats) -> Floats:
-    """1 / sqrt(value), to a relative 1e-6."""
-    guess = from_bits(0x5F200000 - (float_bits(value) >> 1))  # halves and negates the exponent
-    h = value * guess * guess  # from 3/4 to 27/32, where a Chebyshev cubic gives 1 / sqrt(h)
-    return guess * fma(fma(fma(-0.693695867, h, 2.32157945), h, -3.08139146), h, 2.45250815)
-
-
-@inlined
 def unit_vector(angle: Ints) -> tuple[Floats, Floats]:
     """The cosine and sine, to 2e-7: Taylor series about the nearest axis."""
     axis = (angle + QUARTER // 2) >> 30
@@ -54,8 +46,9 @@ def argument(x: Floats, y: Floats) -> Ints:
     wide, high = magnitude(x), magnitude(y)
     t = minimum(wide, high) / maximum(maximum(wide, high), 1e-30)
     s = t * t
-    ratio = fma(fma(fma(-0.00455979199, s, 0.0237805186), s, -0.0588297531), s, 0.0986886546)
-    ratio = fma(fma(fma(fma(ratio, s, -0.140032902), s, 0.199669618), s, -0.333318127), s, 0.999999882)
+    low = fma(fma(-0.140032902, s, 0.199669618), s * s, fma(-0.333318127, s, 0.999999882))
+    top = fma(fma(-0.00455979199, s, 0.0237805186), s * s, fma(-0.0588297531, s, 0.0986886546))
+    ratio = fma(top, (s * s) * (s * s), low)
     angle = rounded(ratio * (t * RADIAN))
     angle = where(high > wide, QUARTER - angle, angle)
     angle = where(x < 0.0, HALF - angle, angle)

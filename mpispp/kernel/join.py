@@ -28,19 +28,15 @@ def _root(forest: np.ndarray, node: int) -> tuple[int, int, int]:
 
 @compiled
 def fuse(
-    table: np.ndarray,
-    links: np.ndarray,
-    ports: np.ndarray,
-    tally: np.ndarray,
-    forest: np.ndarray,
-    fates: np.ndarray,
-) -> int:
-    """Merge linked clusters, tally those that no port leads out of, and keep the rest at the table's start.
+    table: np.ndarray, links: np.ndarray, ports: np.ndarray, tally: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Merge linked clusters, tally those that no port leads out of, and keep the rest. It reuses the table.
 
     A link (a, b, x, y) says that cluster b, shifted by x and y boxes, touches cluster a. A port (a, x) is a
     particle of cluster a, x boxes from the rest, that another slab also sees; ports are renumbered in place.
-    `fates` gets each old cluster's lowest id if it was tallied, else ~(its new row). Returns the rows kept.
+    Returns the kept table, and each old cluster's fate: its lowest id if it was tallied, else ~(its new row).
     """
+    forest, fates = np.empty((len(table), 3), np.int32), np.empty(len(table), np.int64)
     for node in range(len(table)):
         forest[node, 0], fates[node] = -1, 0  # a root holds minus the size of its tree
     for k in range(len(links)):
@@ -85,4 +81,18 @@ def fuse(
         fates[node] = fates[_root(forest, node)[0]]
     for k in range(len(ports)):
         ports[k, 0] = ~fates[ports[k, 0]]
-    return kept
+    return table[:kept], fates
+
+
+@compiled
+def seam(top: np.ndarray, bottom: np.ndarray, boxes_up: int) -> np.ndarray:
+    """The links between two views of one row: as the top ports of one slab and the bottom ports of the next."""
+    links = np.empty((len(top), 4), np.int64)
+    for k in range(len(top)):
+        links[k, 0], links[k, 1], links[k, 2], links[k, 3] = (
+            top[k, 0],
+            bottom[k, 0],
+            top[k, 1] - bottom[k, 1],
+            boxes_up,
+        )
+    return links

@@ -120,3 +120,10 @@ def running_sum(builder: Any, value: Any) -> Any:
 
 
 last_lane = primitive(INTS, INTS)(lambda builder, value: shuffle(builder, value, [LANES - 1] * LANES))
+
+
+@primitive(INDEX, POINTER, POINTER)
+def distance(builder: Any, start: Any, end: Any) -> Any:
+    """The integers from one pointer to another."""
+    word = ir.IntType(64)
+    return builder.ashr(builder.sub(builder.ptrtoint(end, word), builder.ptrtoint(start, word)), word(2))

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpispp.kernel.cache import compiled
 from mpispp.kernel.memory import RECORD, copy_record, pointer
-from mpispp.kernel.store import ID, record_at
+from mpispp.kernel.store import ID, record_at, unsigned
 
 
 @compiled
@@ -28,6 +28,6 @@ def place_by_id(records: np.ndarray, clusters: np.ndarray, first_id: int, target
     """Put each record in the row of `target` that its id gives, with its cluster in place of that id."""
     source, places = pointer(records), pointer(target)
     for index in range(len(records)):
-        place = record_at(places, (np.int64(source[RECORD * index + ID]) & 0xFFFFFFFF) - first_id)
+        place = record_at(places, unsigned(source[RECORD * index + ID]) - first_id)
         copy_record(place, record_at(source, index))
         place[ID] = clusters[index]

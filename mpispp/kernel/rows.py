@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cache import inlined, subroutine
+from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.constants import ONE
 from mpispp.kernel.functions import unit_vector
 from mpispp.kernel.grid import Grid
@@ -124,3 +124,8 @@ def window(row: Row, left: int, right: int, grid: Grid) -> tuple[int, int]:
     wraps = right > grid.columns
     right -= grid.columns if wraps else 0
     return np.int64(row.starts[left]), row.starts[right] + (row.size if wraps else 0)
+
+
+@compiled
+def scratch_suffices(particles: Store, grid: Grid) -> bool:
+    return divide_scratch(particles, grid).size <= len(particles.scratch)

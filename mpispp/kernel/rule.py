@@ -56,19 +56,31 @@ def pull(inverse_r: Floats, rule: Rule) -> Floats:
 
 
 @inlined
-def update(old: Particle, near: Neighbourhood, xi: Ints, rule: Rule) -> Particle:
-    """One step of one particle. `xi` is uniform over a whole turn."""
+def aligns(old: Particle, near: Neighbourhood, rule: Rule) -> Mask:
+    """The new state s'. It may not depend on the forces."""
     # 1. Local order: phi = |n_i + sum n_j| / (1 + k).
     alone = near.size == 1.0
     length = sqrt(near.heading[0] * near.heading[0] + near.heading[1] * near.heading[1])
-    order = where(alone, 1.0, minimum(length / near.size, 1.0))
+    order = where(alone, 1.0, minimum(length * (1.0 / near.size), 1.0))
 
     # 2. New state: s' = 1 if phi > phi_th. Isolated and quenched non-aligners stay as they are.
-    aligner = order > where(old.aligner, rule.threshold, rule.upper_threshold)
-    aligner &= (old.aligner | negation(alone)) & negation(below(old.id, rule.quenched))
+    ordered = order > where(old.aligner, rule.threshold, rule.upper_threshold)
+    return ordered & (old.aligner | negation(alone)) & negation(below(old.id, rule.quenched))
+
+
+@inlined
+def attracted(old: Particle, aligner: Mask, rule: Rule) -> Mask:
+    """Who feels the pull. The kernel saves itself the sum for the others."""
+    return old.aligner if rule.attracts_by_old_state else aligner
+
+
+@inlined
+def update(old: Particle, near: Neighbourhood, xi: Ints, rule: Rule) -> Particle:
+    """One step of one particle. `xi` is uniform over a whole turn."""
+    aligner = aligns(old, near, rule)
 
     # 3. New heading: theta' = arg[n_i + s' sum n_j + alpha sum f u_ij] + eta xi.
-    attraction = where(old.aligner if rule.attracts_by_old_state else aligner, rule.coupling, 0.0)
+    attraction = where(attracted(old, aligner, rule), rule.coupling, 0.0)
     x = (
         where(aligner, near.heading[0], near.own[0])
         + rule.repulsion * near.push[0]

@@ -6,12 +6,12 @@ from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.constants import MAX_NEIGHBOURS, WIDTH, Rule
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.lanes import count_bits, ints, lane_numbers, lowest_bit, mask_bits, unsigned_below, where
-from mpispp.kernel.memory import RECORD, Pointer, load, move, offset, pointer, store_records, swap_records
+from mpispp.kernel.memory import RECORD, Pointer, move, offset, pointer, store_records, swap_records
 from mpispp.kernel.noise import Key, threefry
-from mpispp.kernel.pairs import neighbourhood, sum_neighbours
+from mpispp.kernel.pairs import SUM_FIELDS, Sums, lanes_of, sum_neighbours
 from mpispp.kernel.rows import Row, divide_scratch, read_row
-from mpispp.kernel.rule import Particle, update
-from mpispp.kernel.store import Store, Y, receive, record_at, widest_row
+from mpispp.kernel.rule import update
+from mpispp.kernel.store import Store, Y, receive, record_at, unsigned, widest_row
 from mpispp.kernel.target import LANES
 
 # What a step adds to its `counts`. CROWDED counts particles with more than MAX_NEIGHBOURS.
@@ -28,21 +28,18 @@ def _update_row(
     records: Pointer,
     row: Row,
     edges: tuple[int, int],
-    sums: Pointer,
-    stride: int,
+    sums: Sums,
     rule: Rule,
     noise: tuple[Key, int],
     counts: np.ndarray,
 ) -> None:
     """Write the row's new records, and in place of its sums a word per vector that marks who left the row."""
     key, step = noise
-    overrun, saved = record_at(records, row.first + row.size), offset(sums, 7 * stride)
+    overrun, saved = record_at(records, row.first + row.size), offset(sums.start, SUM_FIELDS * sums.stride)
     move(saved, overrun, RECORD * LANES)
     before = after = changed = crowded = 0
     for at in range(0, row.size, LANES):
-        heading = load(row.heading, at)
-        old = Particle(load(row.x, at), load(row.y, at), heading & -2, (heading & 1) != 0, load(row.id, at))
-        near = neighbourhood(row, sums, stride, at)
+        old, near = lanes_of(row, sums, at)
         new = update(old, near, threefry(key, old.id, ints(step))[0], rule)
         store_records(
             records, row.first + at, (new.x, new.y, (new.angle & -2) | where(new.aligner, 1, 0), new.id)
@@ -53,7 +50,7 @@ def _update_row(
         after += count_bits(real & mask_bits(new.aligner))
         changed += count_bits(real & mask_bits(old.aligner ^ new.aligner))
         crowded += count_bits(real & mask_bits(near.size > MAX_NEIGHBOURS + 1))
-        sums[at] = real & ~mask_bits(unsigned_below(new.y - edges[0], edges[1] - edges[0]))
+        sums.start[at] = real & ~mask_bits(unsigned_below(new.y - edges[0], edges[1] - edges[0]))
     move(overrun, saved, RECORD * LANES)
     counts[TO_NONALIGNER] += (changed + before - after) >> 1
     counts[TO_ALIGNER] += (changed + after - before) >> 1
@@ -80,7 +77,7 @@ def _pass_on(records: Pointer, row: Row, edges: tuple[int, int], marks: Pointer,
         swap_records(records, index, high if rose else index)
     for leaver in range(count):  # the swaps above moved those who sank only to other leavers' places
         index = row.first + leavers[leaver]
-        sank = (index < high) & (((records[RECORD * index + Y] - edges[0]) & 0xFFFFFFFF) >= height)
+        sank = (index < high) & (unsigned(records[RECORD * index + Y] - edges[0]) >= height)
         swap_records(records, index, low if sank else index)
         low += sank
     bounds[0], bounds[1] = low, high
@@ -93,7 +90,7 @@ def sweep(particles: Store, grid: Grid, rule: Rule, key: Key, step: int, counts:
     scratch = divide_scratch(particles, grid)
     if scratch.size > len(particles.scratch) or starts[-1] + LANES > len(particles.records):
         return False
-    stride = scratch.stride // 2
+    sums = Sums(scratch.spare, scratch.stride // 2)
     below = read_row(records, starts[0], starts[1], np.int64(0), grid, scratch)
     row = read_row(records, starts[1], starts[2], np.int64(1), grid, scratch)
     starts[0] = starts[1]
@@ -101,9 +98,9 @@ def sweep(particles: Store, grid: Grid, rule: Rule, key: Key, step: int, counts:
         above = read_row(records, starts[local + 1], starts[local + 2], local + 1, grid, scratch)
         number = particles.first_row + local - 1
         edges = _row_bottom(number, grid), _row_bottom(number + 1, grid)
-        sum_neighbours(below, row, above, grid, rule, scratch.spare, stride)
-        _update_row(records, row, edges, scratch.spare, stride, rule, (key, step), counts)
-        _pass_on(records, row, edges, scratch.spare, starts[local : local + 2])
+        sum_neighbours((below, row, above), grid, rule, sums)
+        _update_row(records, row, edges, sums, rule, (key, step), counts)
+        _pass_on(records, row, edges, sums.start, starts[local : local + 2])
         below, row = row, above
     starts[top + 1] = row.first
     return True

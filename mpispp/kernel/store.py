@@ -24,9 +24,14 @@ class Store(NamedTuple):
 
 
 @inlined
+def unsigned(word: int) -> int:
+    return word & 0xFFFFFFFF
+
+
+@inlined
 def cell_of(coordinate: int, cells: int) -> int:
     """Which of `cells` equal parts of the box holds the coordinate."""
-    return ((np.int64(coordinate) & 0xFFFFFFFF) * cells) >> 32
+    return (unsigned(coordinate) * cells) >> 32
 
 
 @inlined

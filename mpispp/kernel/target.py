@@ -15,7 +15,7 @@ LANES = 16 if "+avx512f" in _features else 8 if "+avx2" in _features else 4
 
 # The lanes hold every pair of TILE particles with SPAN candidates. A shorter tile has fewer candidates
 # that are out of reach, but more loops to start and finish.
-SPAN = 4 if LANES == 16 else 2
+SPAN = 2
 TILE = LANES // SPAN
 
 MACHINE = f"{platform.machine()} {CPU_NAME} {CPU_FEATURES}"
