@@ -9,15 +9,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from mpispp.batch.slurm import MAX_ARRAY
 from mpispp.ensemble import records
 from mpispp.ensemble.job import Job
 from mpispp.ensemble.locks import holding
-from mpispp.ensemble.resources import check_output
+from mpispp.ensemble.resources import writing_to
 from mpispp.ensemble.schedule import shares_of
 from mpispp.errors import InputError
 from mpispp.storage.run import Run
-
-MAX_SHARES = 4_000_001  # SLURM's own limit
 
 Seats = list[int | None]  # the index that has each share, where it is known
 
@@ -44,7 +43,7 @@ def array_of(environment: Mapping[str, str]) -> Array | None:
         own, first, step = int(given["ID"]), int(given["MIN"] or 0), int(given["STEP"] or 1)
         tasks = int(given["COUNT"] or (int(given["MAX"] or "") - first) // step + 1)
         array = Array(own, tasks, first, int(given["MAX"] or first + step * (tasks - 1)), step)
-        if first <= own <= array.last and 0 < tasks <= min(array.last - first + 1, MAX_SHARES) and step > 0:
+        if first <= own <= array.last and 0 < tasks <= min(array.last - first + 1, MAX_ARRAY) and step > 0:
             return array
     except (ValueError, ZeroDivisionError):
         pass
@@ -71,7 +70,7 @@ def _lies_within(array: Array, seats: Seats) -> bool:
 
 
 def seated(array: Array, remembered: Seats | None) -> Seats:
-    """The seats with this task on one of them. Between the ends of an uneven array, first come is first served."""
+    """The seats, with this task on one. Between the ends of an uneven array, first come is first served."""
     seats = list(remembered) if remembered and _lies_within(array, remembered) else _seats(array)
     if array.own not in seats:
         if None not in seats:
@@ -95,9 +94,7 @@ def _place(job: Job, array: Array, dry: bool) -> tuple[int, int]:
     if dry:
         seats = current()
     else:
-        check_output(job.output, 0)
-        job.output.mkdir(parents=True, exist_ok=True)
-        with holding(job.output, "arrays"):
+        with writing_to(job.output), holding(job.output, "arrays"):
             records.save(path, {"indices": (seats := current())})
     return seats.index(array.own), len(seats)
 

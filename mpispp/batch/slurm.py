@@ -6,14 +6,15 @@ import re
 import subprocess
 import time
 from contextlib import suppress
-from pathlib import Path
+from typing import NamedTuple
 
 from mpispp.errors import RunError
 
+MAX_ARRAY = 4_000_001  # the most that SLURM allows MaxArraySize to be
 _TIMEOUT = 120  # seconds; a busy controller can be slow
 
 
-def call(*command: str, folder: Path | None = None) -> str:
+def call(*command: str) -> str:
     """What a command prints. If it fails, a RunError with its own words."""
     # These variables would change what squeue lists, and override the script's lines.
     environment = {
@@ -22,7 +23,6 @@ def call(*command: str, folder: Path | None = None) -> str:
     try:
         done = subprocess.run(
             command,
-            cwd=folder,
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -78,12 +78,20 @@ def max_array_size() -> int:
     return min(map(int, re.findall(r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", config)), default=1001)
 
 
-def queued_tasks() -> dict[str, set[int]]:
-    """The user's jobs that are pending or running, each with its array indices; a plain job has index 0."""
-    jobs: dict[str, set[int]] = {}
-    for line in call(
-        "squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%F %K"
-    ).splitlines():
-        job, index = line.split()
-        jobs.setdefault(job, set()).add(int(index) if index.isdigit() else 0)
-    return jobs
+class Queued(NamedTuple):
+    folder: str  # the name of the folder that holds its script
+    job: str
+    position: int  # its array index, or 0
+
+
+def queue(script: str) -> list[Queued]:
+    """The user's pending and running array tasks whose script has this name."""
+    listed = call("squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%o %F %K")
+    found = re.findall(rf"/([^/\n]+)/{re.escape(script)} (\d+) (\S+)$", listed, re.MULTILINE)
+    return [Queued(folder, job, int(index) if index.isdigit() else 0) for folder, job, index in found]
+
+
+def is_taken_away(job: str) -> bool:
+    """Whether SLURM is ending the job for any reason but its time limit: it was cancelled, or requeued."""
+    state = call("squeue", "--noheader", "--states=all", f"--jobs={job}", "--format=%T %r").split()
+    return state[:1] != ["RUNNING"] and "TimeLimit" not in state

@@ -1,4 +1,4 @@
-"""The command line: flags, messages, progress, signals and exit codes, over the layers that hold the logic."""
+"""The command line: flags, messages, progress, signals and exit codes. It holds no logic."""
 
 import os
 import sys
@@ -11,9 +11,9 @@ _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
-    signals.defer()  # before the slow imports: a signal may come at any time
     for name in _THREAD_POOLS:  # read when numpy is imported; the ranks fill the cores already
         os.environ.setdefault(name, "1")
-    from mpispp.cli.dispatch import dispatch
+    with signals.deferred():  # before the slow imports: a signal may come at any time
+        from mpispp.cli.dispatch import dispatch
 
-    return dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        return dispatch(list(sys.argv[1:] if arguments is None else arguments))

@@ -6,6 +6,7 @@ from pathlib import Path
 from mpispp.cli import codes
 from mpispp.cli.screen import Screen, say
 from mpispp.ensemble.collect import ENSEMBLE, collect
+from mpispp.ensemble.control import Control
 from mpispp.ensemble.units import counted
 from mpispp.parallel import Comm
 
@@ -15,6 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
-    runs = collect(options.output, comm, note=Screen().note)
+    runs = collect(options.output, comm, Control(note=Screen().note))
     say(f"Collected {counted(runs, 'run')} into {options.output / ENSEMBLE}")
     return codes.DONE

@@ -6,14 +6,14 @@ import traceback
 from contextlib import redirect_stdout
 from io import StringIO
 
-from mpispp.cli import codes, collect, run, signals, status
+from mpispp.cli import codes, collect, doctor, run, signals, status, submit
 from mpispp.cli.flags import parse
 from mpispp.cli.screen import complain
 from mpispp.ensemble.launcher import check_joined, launcher, ranks
 from mpispp.errors import InputError, RunError
 from mpispp.parallel import Comm, Solo
 
-COMMANDS = {"run": run, "status": status, "collect": collect}
+COMMANDS = {"run": run, "status": status, "collect": collect, "submit": submit, "doctor": doctor}
 _WITHOUT_MPI = ("status", "submit")
 
 
@@ -43,8 +43,9 @@ def _explained(arguments: list[str], comm: Comm, speaks: bool) -> int:
 def dispatch(arguments: list[str]) -> int:
     command = arguments[0] if arguments and arguments[0] in COMMANDS else "run"
     if command != "run":
-        signals.restore()
-    comm, started = Solo() if command in _WITHOUT_MPI else ranks(), launcher()
+        signals.make_fatal()
+    comm: Comm = Solo() if command in _WITHOUT_MPI else ranks()
+    started = launcher()
     speaks = comm.rank == 0 and (comm.size > 1 or started is None or started.rank == 0)
     try:
         with redirect_stdout(sys.stdout if speaks else StringIO()):

@@ -25,7 +25,7 @@ in a job file:
 
 exit codes: 0 done, 2 bad input, 75 stopped early and safe to resume, 1 anything else"""
 _GROUPS = {
-    "physics and start (lists and ranges multiply into a grid; particles and density are required)": SWEPT_KEYS,
+    "physics and start (particles and density are required; lists multiply into a grid)": SWEPT_KEYS,
     "length and recording (steps is required)": RECORDING_KEYS,
     "launch": LAUNCH_KEYS,
 }

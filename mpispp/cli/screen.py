@@ -1,5 +1,6 @@
 """What the user sees: notes, errors, tables, and a progress bar or a log line now and then."""
 
+import math
 import os
 import shutil
 import sys
@@ -39,13 +40,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def _in_terminal() -> bool:
-    """mpiexec hands its ranks pipes or terminals of its own, so the output of the outermost launcher counts."""
-    process, target = os.getpid(), 2
+    """mpiexec hands its ranks pipes, so what counts is where its own output goes."""
+    process = os.getpid()
     with suppress(OSError):
         while (parent := _parent(process)) and _is_launcher(parent):
             process = parent
         if process != os.getpid():
-            return os.readlink(f"/proc/{process}/fd/{target}").startswith(("/dev/pts/", "/dev/tty"))
+            return os.readlink(f"/proc/{process}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
     return sys.stderr.isatty()
 
 
@@ -65,7 +66,7 @@ class Screen:
     def __init__(self) -> None:
         self.terminal = _in_terminal() and os.environ.get("TERM") != "dumb"
         self._silence = _REDRAW if self.terminal else _FIRST_LINE
-        self._last = time.monotonic()
+        self._last = math.inf  # until the work begins
         self._has_bar = False
 
     def _write(self, text: str) -> None:
@@ -77,6 +78,7 @@ class Screen:
         self._write(f"{printable(text)}\n")
 
     def progress(self, progress: Progress) -> None:
+        self._last = min(self._last, time.monotonic())
         if time.monotonic() - self._last < self._silence or not progress.rate:
             return
         left = "" if progress.seconds_left is None else f", {duration_text(progress.seconds_left)} left"

@@ -2,13 +2,16 @@
 
 import argparse
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mpispp.batch.submit import queued, submissions
 from mpispp.cli import codes
 from mpispp.cli.screen import say
 from mpispp.ensemble.status import STATES, Status, status_of
 from mpispp.ensemble.units import counted, duration_text
+from mpispp.errors import RunError
 from mpispp.parallel import Comm
 
 _LISTED = 10
@@ -39,6 +42,8 @@ def _print(output: Path, status: Status) -> None:
     say(f"{output}: {counted(len(status.runs), 'run')}: {counts}")
     left = f", about {duration_text(status.seconds_left)} left" if status.seconds_left else ""
     say(f"{int(status.fraction * 100)}% of the work is done{left}")
+    if status.others:
+        say(f"The folder also holds {counted(status.others, 'finished run')} of earlier jobs")
     for state in ("running", "failed"):
         runs = status.having(state)
         for run in runs[:_LISTED]:
@@ -48,10 +53,18 @@ def _print(output: Path, status: Status) -> None:
             say(f"  and {len(runs) - _LISTED:,} more {state}; --json lists all")
 
 
+def _print_queue(output: Path) -> None:
+    with suppress(RunError):  # away from the cluster there is no queue to ask
+        tasks = counted(len(queued(output)), "array task")
+        say(f"SLURM has {tasks} pending or running; the latest logs are in {submissions(output)[-1]}")
+
+
 def execute(options: argparse.Namespace, comm: Comm) -> int:
     status = status_of(options.output)
     if options.json:
         print(json.dumps(_as_json(status)))
     else:
         _print(options.output, status)
+        if status.seconds_left != 0 and submissions(options.output):
+            _print_queue(options.output)
     return codes.DONE

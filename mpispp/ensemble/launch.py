@@ -1,30 +1,27 @@
 """Running a job: computing what its output folder still lacks."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from mpispp.ensemble import resources, schedule
 from mpispp.ensemble.bulletin import Bulletin, News
-from mpispp.ensemble.collect import collect, is_current
+from mpispp.ensemble.collect import Interrupted, collect, is_current
 from mpispp.ensemble.control import Control, Progress
+from mpispp.ensemble.groups import work_through
 from mpispp.ensemble.job import Job, load_job
 from mpispp.ensemble.launcher import check_joined, ranks
 from mpispp.ensemble.leftovers import clear_leftovers
-from mpispp.ensemble.locks import PAUSE
-from mpispp.ensemble.schedule import Stage
-from mpispp.ensemble.survey import Task, count_missing, survey
-from mpispp.ensemble.tickets import Tickets, counter
+from mpispp.ensemble.planning import Plan, make_plan
+from mpispp.ensemble.resources import writing_to
+from mpispp.ensemble.survey import count_missing
+from mpispp.ensemble.tickets import counter
 from mpispp.ensemble.units import counted
 from mpispp.ensemble.worker import Worker
 from mpispp.errors import InputError, RunError
-from mpispp.parallel import Comm, Solo, on_root
+from mpispp.parallel import Comm, on_root
 from mpispp.storage.run import Run
-
-_PATIENCE = 2.0  # seconds of waiting for another launch before saying so
 
 
 @dataclass(frozen=True)
@@ -36,37 +33,13 @@ class Outcome:
     busy: float  # the share of the ranks' time that went into runs
 
 
-class Plan(NamedTuple):
-    tasks: list[Task]
-    stages: list[Stage]
-    notes: list[str]
-
-
-def make_plan(job: Job, runs: Sequence[Run], comm: Comm, *, dry: bool = False) -> Plan:
-    """Survey the folder and schedule what it lacks. Unless `dry`, refuse what does not fit. Collective."""
-    tasks = survey(runs, job.output, comm, remember=not dry)
-    node = resources.tightest_node(comm)
-    stages = schedule.plan(tasks, comm.size, job.ranks_per_run, node.rank_memory)
-    notes = schedule.remarks(stages, comm.size, job.ranks_per_run)
-    try:
-        schedule.check_slabs(stages)
-        resources.check_memory(stages, node)
-        if stages:
-            on_root(comm, lambda: resources.check_output(job.output, resources.disk_needed(tasks, comm.size)))
-    except InputError as error:
-        if not dry:
-            raise
-        notes.append(f"here the job would be refused: {error}")
-    return Plan(tasks, stages, notes)
-
-
 class _Publisher:
     """Turns the news on rank 0 into notes and progress."""
 
-    def __init__(self, tasks: Sequence[Task], control: Control) -> None:
+    def __init__(self, plan: Plan, control: Control) -> None:
         self.control, self.said, self.began = control, set[str](), time.monotonic()
-        self.total, self.done = len(tasks), sum(task.is_done for task in tasks)
-        self.whole, self.left = sum(task.run.core_seconds for task in tasks), sum(task.cost for task in tasks)
+        self.total, self.done = len(plan.tasks), len(plan.tasks) - plan.missing
+        self.whole, self.left = sum(task.run.core_seconds for task in plan.tasks), plan.cost
 
     def __call__(self, news: News) -> None:
         while news.notes:
@@ -79,12 +52,14 @@ class _Publisher:
         self.control.progress(Progress(self.done + news.runs, self.total, 1 - left / self.whole, rate, eta))
 
 
-def _prepare_folder(job: Job, tasks: Sequence[Task]) -> None:
-    try:
+def _begin(job: Job, plan: Plan, size: int, control: Control) -> None:
+    with writing_to(job.output):
         job.register()
-        clear_leftovers(job.output, {task.run.name for task in tasks})
-    except OSError as error:
-        raise resources.unwritable(job.output, error.strerror) from error
+        clear_leftovers(job.output, {task.run.name for task in plan.tasks})
+    total = len(plan.tasks)
+    done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
+    for note in (f"{counted(total, 'run')}{done}, on {counted(size, 'rank')}", *plan.notes):
+        control.note(note)
 
 
 def _load_kernel(comm: Comm, note: Callable[[str], None]) -> None:
@@ -99,85 +74,34 @@ def _load_kernel(comm: Comm, note: Callable[[str], None]) -> None:
         prepare()
 
 
-def _group(comm: Comm, width: int, cleanup: ExitStack) -> Comm | None:
-    """Blocks of consecutive ranks. Those left over at the end sit the stage out."""
-    if width == 1:
-        return Solo()
-    group = comm.Split(comm.rank // width, comm.rank)
-    cleanup.callback(group.Free)
-    return group if group.size == width else None
-
-
-def _turns(number: int, stage: Stage, group: Comm, comm: Comm, tickets: Tickets | None) -> Iterator[Task]:
-    """The runs that fall to this group: the next free one each time, or a fixed share where locks fail."""
-    if tickets is None:
-        shares = schedule.equal_shares([task.cost for task in stage.tasks], comm.size // stage.width)
-        yield from (stage.tasks[index] for index in shares[comm.rank // stage.width])
-        return
-    while (ticket := on_root(group, lambda: tickets.take(number))) < len(stage.tasks):
-        yield stage.tasks[ticket]
-
-
-def _work(worker: Worker, turns: Sequence[tuple[Comm, Iterator[Task]]]) -> None:
-    """Runs that another launch holds are left for last: by then they are done, or their holder is gone."""
-    held = []
-    for group, tasks in turns:
-        while not worker.must_stop(group) and (task := next(tasks, None)):
-            if not worker.attempt(task, group):
-                held.append((group, task))
-    for group, task in held:
-        since = time.monotonic()
-        while not (worker.must_stop(group) or worker.attempt(task, group)):
-            time.sleep(PAUSE)
-            if since < time.monotonic() - _PATIENCE:
-                worker.bulletin.news.notes.append("waiting for runs that another launch is computing")
-
-
 def _compute(job: Job, plan: Plan, comm: Comm, control: Control, started: float) -> tuple[News, float]:
+    """What happened, and how busy the ranks were."""
     _load_kernel(comm, control.note)
-    with ExitStack() as cleanup:
-        tickets = cleanup.enter_context(counter(job.output, comm))
+    with counter(job.output, comm) as tickets:
         if tickets is None and comm.rank == 0:
-            control.note(
-                f"file locks do not work in {job.output}: groups take fixed shares; launch one job at a time"
-            )
-        groups = [_group(comm, stage.width, cleanup) for stage in plan.stages]
-        turns = [
-            (group, _turns(number, stage, group, comm, tickets))
-            for number, (stage, group) in enumerate(zip(plan.stages, groups, strict=True))
-            if group is not None
-        ]
-        began, bulletin = time.monotonic(), Bulletin(comm, control.signal, _Publisher(plan.tasks, control))
-        _work(Worker(job, control, bulletin, started), turns)
+            control.note(f"file locks do not work in {job.output}, so start no other launch of these runs")
+        began, bulletin = time.monotonic(), Bulletin(comm, control.signal, _Publisher(plan, control))
+        work_through(plan.stages, comm, tickets, Worker(job, control, bulletin, started))
         news = bulletin.close()
     return news, news.busy / (comm.size * (time.monotonic() - began))
 
 
 def launch(job: Job, comm: Comm, control: Control, share: Sequence[Run] | None = None) -> Outcome:
-    """Compute what is missing of the job, or of a share of it, and collect once the job is whole. Collective."""
+    """Compute what is missing of the job, or of a share, and collect once the job is whole. Collective."""
     started = time.monotonic()
     plan = make_plan(job, job.runs if share is None else share, comm)
-    on_root(comm, lambda: _prepare_folder(job, plan.tasks))
-    missing = sum(not task.is_done for task in plan.tasks)
-    if comm.rank == 0:
-        done = f", {len(plan.tasks) - missing:,} done already" if missing < len(plan.tasks) else ""
-        for note in (
-            f"{counted(len(plan.tasks), 'run')}{done}, on {counted(comm.size, 'rank')}",
-            *plan.notes,
-        ):
-            control.note(note)
+    on_root(comm, lambda: _begin(job, plan, comm.size, control))
     news, busy = _compute(job, plan, comm, control, started) if plan.stages else (News(), 0.0)
-    whole = share is None or news.runs < missing
-    unfinished = missing - news.runs if whole else on_root(comm, lambda: count_missing(job.runs, job.output))
+    unfinished = plan.missing - news.runs
+    stopped_by = news.stops[0] if news.stops and unfinished else None
+    if share is not None and not unfinished:
+        unfinished = on_root(comm, lambda: count_missing(job.runs, job.output))
     if not (unfinished or on_root(comm, lambda: is_current(job.output))):
-        collect(job.output, comm, note=control.note)
-    return Outcome(
-        news.runs,
-        unfinished,
-        news.stops[0] if news.stops and news.runs < missing else None,
-        news.failures,
-        busy,
-    )
+        try:
+            collect(job.output, comm, control)
+        except Interrupted as signal:
+            stopped_by = str(signal)
+    return Outcome(news.runs, unfinished, stopped_by, news.failures, busy)
 
 
 def run_job(
@@ -196,11 +120,18 @@ def run_job(
     if comm is None:
         check_joined(comm := ranks())
     loaded = on_root(comm, lambda: load_job(job, keys))
-    outcome = launch(loaded, comm, Control(observables=observables or {}))
+    try:
+        outcome = launch(loaded, comm, Control(observables=observables or {}))
+    except (InputError, RunError):
+        raise
+    except BaseException:
+        if comm.size > 1:  # the other ranks know nothing of it, so this process must end by aborting them
+            from mpi4py.run import set_abort_status
+
+            set_abort_status(1)
+        raise
     if outcome.failures:
         raise outcome.failures[0]
     if outcome.stopped_by:
-        raise RunError(
-            f"{outcome.stopped_by} left {counted(outcome.unfinished, 'run')} unfinished; run the job again"
-        )
+        raise RunError(f"{outcome.stopped_by} left {counted(outcome.unfinished, 'run')} to go; call again")
     return loaded.output

@@ -46,7 +46,7 @@ def ranks() -> Comm:
 
 
 def library() -> Library | None:
-    """The MPI library that mpi4py loads, if any. This does not start MPI, and nothing later in the process can."""
+    """The MPI library that mpi4py loads, if any. This does not start MPI, and nothing after it will."""
     try:
         import mpi4py
 
@@ -67,7 +67,7 @@ def check_joined(comm: Comm) -> None:
     if (found := library()) is None:
         advice = 'no MPI library loads; load your MPI module, or pip install "mpispp[mpich]"'
     elif started.name == "srun":
-        advice = f"for {found.name}, use srun --mpi={found.srun_plugin or 'pmix'} (srun --mpi=list shows the choices)"
+        advice = f"for {found.name}, use srun --mpi={found.srun_plugin or 'pmix'}"
     else:
         advice = f"use the mpiexec that belongs to the loaded library, {found.name} {found.version}"
     raise InputError(

@@ -1,22 +1,30 @@
-"""Clearing away the unfinished writes of launches that were killed."""
+"""Clearing away what killed launches left behind: unfinished writes, and claims that nobody holds."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 
 from mpispp.ensemble.locks import Claim
 from mpispp.ensemble.survey import listing
+from mpispp.ensemble.tickets import PREFIX
 
 _OWNER = re.compile(r"(.+)\.(?:tickets|(?:h5|draft)\.\w+)")
 
 
 def clear_leftovers(output: Path, runs: Collection[str]) -> None:
     """Only a claim's holder writes under its name, so the files of a free name belong to nobody."""
-    for folder in (output, output / "runs", output / "checkpoints", output / "claims"):
+    files: dict[str, list[Path]] = defaultdict(
+        list, {name: [] for name in listing(output / "claims", ".json")}
+    )
+    for folder in (output / "runs", output / "checkpoints", output / "claims"):
         for name in listing(folder, ".tmp"):
-            owner = _OWNER.fullmatch(name)
-            if owner and (owner[1] in runs or folder.name not in ("runs", "checkpoints")):
-                claim = Claim(output, owner[1])
-                if claim.acquire():
-                    (folder / f"{name}.tmp").unlink(missing_ok=True)
-                    claim.release()
+            if owner := _OWNER.fullmatch(name):
+                files[owner[1]].append(folder / f"{name}.tmp")
+    for name, paths in files.items():
+        claim = Claim(output, name)
+        if (name in runs or name.startswith(PREFIX)) and (paths or "error" not in claim.inspect()[1]):
+            if claim.acquire():
+                for path in paths:
+                    path.unlink(missing_ok=True)
+            claim.release()

@@ -36,7 +36,7 @@ class Claim:
         self._descriptor = -1
 
     def acquire(self) -> bool:
-        self.path.parent.mkdir(exist_ok=True)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
         with suppress(FileNotFoundError):  # the last holder may have removed the file that we opened
             if try_lock(descriptor) and os.path.samestat(os.fstat(descriptor), self.path.stat()):

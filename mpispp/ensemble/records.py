@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,10 @@ def decoded(line: bytes) -> Record:
 
 
 def save(path: Path, record: Mapping[str, Any]) -> None:
-    """Replace a file in one atomic step."""
+    """Replace a file in one atomic step, unless it says this already."""
+    with suppress(OSError):
+        if path.read_bytes() == encoded(record):
+            return
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f"{os.urandom(8).hex()}.tmp")
     try:

@@ -5,18 +5,22 @@ import os
 import shutil
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from mpispp.domain.limits import MAX_SLAB
 from mpispp.ensemble.schedule import Stage
 from mpispp.ensemble.survey import Task
 from mpispp.ensemble.units import counted, size_text
 from mpispp.errors import InputError
+from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm
 
 PROCESS_BYTES = 150_000_000  # Python, numpy and the compiled kernel
-_SAMPLE_BYTES = 76
+_SAMPLE_BYTES = sum(np.dtype(kind).itemsize for kind in OBSERVABLES.values())
 
 
 class Node(NamedTuple):
@@ -50,6 +54,7 @@ def tightest_node(comm: Comm) -> Node:
 
 
 def check_memory(stages: Sequence[Stage], node: Node) -> None:
+    """The worst case is the largest slabs all on one node at once."""
     slabs = (
         task.run.memory_bytes / width
         for width, tasks in stages
@@ -59,9 +64,12 @@ def check_memory(stages: Sequence[Stage], node: Node) -> None:
     needed = sum(heapq.nlargest(node.ranks, slabs)) + PROCESS_BYTES * node.ranks
     if stages and needed > node.memory:
         raise InputError(
-            f"the job needs {size_text(needed)} of memory on a node with {counted(node.ranks, 'rank')}, which has "
-            f"{size_text(node.memory)}; use fewer particles, or spread each run over more nodes"
+            f"the job needs {size_text(needed)} of memory on a node with {counted(node.ranks, 'rank')}, "
+            f"which has {size_text(node.memory)}; use fewer particles, or spread each run over more nodes"
         )
+    for width, tasks in stages:
+        if any(task.run.model.particles > MAX_SLAB * width for task in tasks):
+            raise InputError(f"a rank holds at most {MAX_SLAB:,} particles; give each run more ranks")
 
 
 def disk_needed(tasks: Sequence[Task], at_once: int) -> int:
@@ -71,23 +79,29 @@ def disk_needed(tasks: Sequence[Task], at_once: int) -> int:
     return sum(run.disk_bytes + _SAMPLE_BYTES * run.samples for run in runs) + checkpoints
 
 
+def _unwritable(output: Path, cause: object) -> InputError:
+    return InputError(f"cannot write to the output {output}: {cause}; mend that, or choose another output")
+
+
+@contextmanager
+def writing_to(output: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _unwritable(output, error.strerror or error) from error
+
+
 def check_output(output: Path, needed: int) -> None:
     """Refuse a folder that cannot be written or is too small, without creating it."""
-    try:
+    with writing_to(output):
         existing = next(path for path in (output.absolute(), *output.absolute().parents) if path.exists())
-    except OSError as error:
-        raise unwritable(output, error.strerror) from error
     if not existing.is_dir():
-        raise unwritable(output, f"{existing} is a file, not a folder")
+        raise _unwritable(output, f"{existing} is a file, not a folder")
     if not os.access(existing, os.W_OK | os.X_OK):
-        raise unwritable(output, f"{existing} is read-only")
+        raise _unwritable(output, f"{existing} is read-only")
     usage = shutil.disk_usage(existing)
     if usage.total and needed > usage.free:
         raise InputError(
             f"the job needs {size_text(needed)} of disk, but {output} has {size_text(usage.free)} free; "
             "make room, store fewer frames or choose another output"
         )
-
-
-def unwritable(output: Path, cause: str | None) -> InputError:
-    return InputError(f"cannot write to the output {output}: {cause}; choose another with --output")

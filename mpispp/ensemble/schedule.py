@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from mpispp.domain.limits import MAX_SLAB, max_ranks
 from mpispp.ensemble.survey import Task
-from mpispp.errors import InputError
 from mpispp.storage.run import Run
 
 PAYING_SLAB = 20_000  # particles on a rank from which slabs pay
@@ -81,20 +80,14 @@ def _automatic(tasks: Sequence[Task], ranks: int, rank_memory: float) -> list[St
     return min(plans, key=lambda stages: duration(stages, ranks)) if len(plans) > 1 else plans[0]
 
 
-def plan(tasks: Sequence[Task], ranks: int, ranks_per_run: int | None, rank_memory: float) -> list[Stage]:
+def stages_for(
+    tasks: Sequence[Task], ranks: int, ranks_per_run: int | None, rank_memory: float
+) -> list[Stage]:
     """The stages, widest first. No choice made here changes a bit of any result."""
     tasks = sorted((task for task in tasks if task.needs_work), key=lambda task: -task.cost)
     if ranks_per_run:
         return _stages(tasks, [min(ranks_per_run, ranks, max_ranks(task.run.model)) for task in tasks])
     return _automatic(tasks, ranks, rank_memory) if tasks else []
-
-
-def check_slabs(stages: Sequence[Stage]) -> None:
-    for width, tasks in stages:
-        if (particles := max(task.run.model.particles for task in tasks)) > MAX_SLAB * width:
-            raise InputError(
-                f"a rank holds at most {MAX_SLAB:,} particles; give {particles:,} more than {width}"
-            )
 
 
 def remarks(stages: Sequence[Stage], ranks: int, ranks_per_run: int | None) -> list[str]:

@@ -31,6 +31,7 @@ class RunStatus:
 @dataclass(frozen=True)
 class Status:
     runs: list[RunStatus]
+    others: int  # finished runs in the folder that are no longer in any of its jobs
 
     def having(self, state: str) -> list[RunStatus]:
         return [run for run in self.runs if run.state == state]
@@ -42,7 +43,7 @@ class Status:
 
     @property
     def seconds_left(self) -> float | None:
-        """At the present pace, but no sooner than the slowest run in progress ends. None while nothing runs."""
+        """At the present pace, but no sooner than the slowest run ends. None while nothing runs."""
         moving = [(run, run.steps_per_second) for run in self.having("running") if run.steps_per_second]
         if not moving:
             return None if any(run.state != "done" for run in self.runs) else 0.0
@@ -78,7 +79,7 @@ def _run_status(run: Run, stored: Stored | None, output: Path, claimed: bool) ->
         return replace(waiting, state="done")
     if held:
         step = min(report.get("step", task.step), run.steps)
-        return RunStatus(run, "running", step, None, report.get("host"), report.get("steps_per_second"))
+        return RunStatus(run, "running", step, None, report.get("host"), report.get("pace"))
     return replace(waiting, state="failed", reason=report["error"]) if "error" in report else waiting
 
 
@@ -88,4 +89,7 @@ def status_of(output: Path) -> Status:
         listing(output / "claims", ".json")
     )  # first: a claim goes only after its run's file has come
     found = zip(runs, glance(runs, output), strict=True)
-    return Status([_run_status(run, stored, output, run.name in claimed) for run, stored in found])
+    others = set(listing(output / "runs")) - {run.name for run in runs}
+    return Status(
+        [_run_status(run, stored, output, run.name in claimed) for run, stored in found], len(others)
+    )

@@ -96,7 +96,7 @@ def _steps(run: Run, path: Path) -> int:
 
 
 def examine(run: Run, output: Path) -> Task:
-    """Look into a run's files. The checkpoint comes first, since it goes only once the finished file is there."""
+    """Look into a run's files: first the checkpoint, which goes only once the finished file is there."""
     checkpoint = _steps(run, run.checkpoint_path(output))
     return Task(run, Stored(_steps(run, run.path(output)), checkpoint))
 

@@ -10,31 +10,33 @@ from mpispp.ensemble.locks import Claim, try_lock
 from mpispp.ensemble.records import decoded, encoded
 from mpispp.parallel import Comm, on_root, together
 
-SUFFIX = ".tickets.tmp"
+PREFIX = "launch-"
+_LONGEST = 2**16  # bytes of counts
 
 
 class Tickets:
-    """A counter for each stage of one launch."""
+    """A counter for each width of group in one launch."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
 
-    def take(self, stage: int) -> int:
-        with open(self.path, "r+b") as file:  # closing it writes the count and then frees the lock
-            try_lock(file.fileno(), fcntl.LOCK_EX)
-            counts = decoded(file.readline())
-            ticket: int = counts.get(str(stage), 0)
-            file.seek(0)
-            file.write(encoded(counts | {str(stage): ticket + 1}))
+    def take(self, width: int) -> int:
+        try_lock(self._descriptor, fcntl.LOCK_EX)
+        try:
+            counts = decoded(os.pread(self._descriptor, _LONGEST, 0))
+            ticket: int = counts.get(str(width), 0)
+            os.pwrite(self._descriptor, encoded(counts | {str(width): ticket + 1}), 0)
+        finally:
+            try_lock(self._descriptor, fcntl.LOCK_UN)
         return ticket
 
 
 @contextmanager
 def counter(output: Path, comm: Comm) -> Iterator[Tickets | None]:
     """The launch's tickets, or None if a lock on one rank does not keep out every other. Collective."""
-    name = comm.bcast(f"launch-{os.urandom(6).hex()}")
+    name = comm.bcast(PREFIX + os.urandom(6).hex())
     claim = Claim(output, name)  # tells other launches that the counter's file is in use
-    path = claim.path.with_name(name + SUFFIX)
+    path = claim.path.with_name(f"{name}.tickets.tmp")
 
     def begin() -> None:
         claim.wait()
@@ -42,8 +44,11 @@ def counter(output: Path, comm: Comm) -> Iterator[Tickets | None]:
 
     try:
         on_root(comm, begin)
-        unguarded = comm.allreduce(int(not together(comm, claim.inspect)[0]))
-        yield None if unguarded else Tickets(path)
+        if comm.allreduce(int(not claim.inspect()[0])):
+            yield None
+        else:
+            with together(comm, lambda: open(path, "r+b")) as file:  # noqa: SIM115
+                yield Tickets(file.fileno())
     finally:
         if comm.rank == 0:
             path.unlink(missing_ok=True)

@@ -4,10 +4,11 @@ import math
 import time
 from typing import TYPE_CHECKING
 
-from mpispp.ensemble.bulletin import Bulletin
+from mpispp.ensemble.bulletin import Bulletin, News
 from mpispp.ensemble.control import Control
 from mpispp.ensemble.job import Job
 from mpispp.ensemble.locks import Claim
+from mpispp.ensemble.resources import writing_to
 from mpispp.ensemble.survey import Task, examine, note_finished
 from mpispp.errors import InputError, RunError
 from mpispp.parallel import Comm, on_root
@@ -25,15 +26,17 @@ class Worker:
 
     def __init__(self, job: Job, control: Control, bulletin: Bulletin, started: float) -> None:
         self.job, self.control, self.bulletin = job, control, bulletin
-        walltime = math.inf if job.walltime is None else job.walltime
-        self._end, self._limit = min(
-            (started + walltime, "the walltime"), (control.deadline, "SLURM's time limit")
-        )
-        self._has_worked = False  # the clock stops no rank before that, so a short walltime still gets on
+        own_end = math.inf if job.walltime is None else started + job.walltime
+        self._end = min(own_end, control.deadline)
+        self._limit = "the walltime" if self._end == own_end else "SLURM's time limit"
+        self._has_tried = False  # the clock stops no rank before that, so a short walltime still gets on
+
+    def note(self, text: str) -> None:
+        self.bulletin.news.notes.append(text)
 
     def must_stop(self, group: Comm, reserve: float = 0) -> bool:
         """Whether any rank of the group has a reason. `reserve` is the seconds that stopping takes."""
-        if self._has_worked and time.monotonic() + reserve > self._end:
+        if self._has_tried and time.monotonic() + reserve > self._end:
             self.bulletin.stop(self._limit)
         self.bulletin.exchange()
         return bool(group.allreduce(int(self.bulletin.stopping)))
@@ -41,11 +44,12 @@ class Worker:
     def attempt(self, task: Task, group: Comm) -> bool:
         """Work on a run, unless another launch holds it, in which case return False."""
         claim, began, failure = Claim(self.job.output, task.run.name), time.monotonic(), None
+        self._has_tried = True
         try:
-            if not on_root(group, claim.acquire):
+            if not on_root(group, lambda: self._acquire(claim)):
                 return False
             self._compute(task, group, claim)
-        except (InputError, RunError, OSError) as error:
+        except (InputError, RunError) as error:
             failure = self._fail(task, group, error)
         except Exception as error:
             failure = repr(error)
@@ -55,36 +59,38 @@ class Worker:
         self.bulletin.news.busy += time.monotonic() - began
         return True
 
-    def _fail(self, task: Task, group: Comm, error: Exception) -> str:
+    def _acquire(self, claim: Claim) -> bool:
+        with writing_to(self.job.output):
+            return claim.acquire()
+
+    def _fail(self, task: Task, group: Comm, error: InputError | RunError) -> str:
         """A run that breaks a limit of the kernel fails alone. Trouble with files ends the launch."""
-        if not isinstance(error, RunError) or isinstance(error.__cause__, OSError):
+        if isinstance(error, InputError) or isinstance(error.__cause__, OSError):
             self.bulletin.stop("an error")
         if group.rank == 0:
-            named = (
-                error if isinstance(error, InputError) else RunError(f"run {task.run.name} failed: {error}")
-            )
-            self.bulletin.news.failures.append(named)
+            named = RunError(f"run {task.run.name} failed: {error}")
+            self.bulletin.news.failures.append(error if isinstance(error, InputError) else named)
         return str(error)
 
     def _compute(self, surveyed: Task, group: Comm, claim: Claim) -> None:
         from mpispp.storage.recorder import Recorder  # this imports numba, which only computing needs
 
-        run, output, leads = surveyed.run, self.job.output, group.rank == 0
+        run, output, control = surveyed.run, self.job.output, self.control
         task = on_root(group, lambda: examine(run, output))  # another launch may have been at it since
-        self.bulletin.news.cost += leads * (surveyed.cost - task.cost)
+        self._tell(group, News(cost=surveyed.cost - task.cost))
         if task.needs_work:
-            recorder = Recorder(
-                run, output, group, command=self.control.command, observables=self.control.observables
-            )
-            self.bulletin.news.notes += leads * recorder.notes
-            self.bulletin.news.cost += leads * task.cost / (run.steps - task.step + 1)
+            recorder = Recorder(run, output, group, command=control.command, observables=control.observables)
+            self._tell(group, News(cost=task.cost / (run.steps - task.step + 1), notes=recorder.notes))
             if not self._advance(recorder, group, claim):
                 return
             recorder.finish()
-            self._has_worked = True
-            if leads:
+            if group.rank == 0:
                 note_finished(run, output, recorder.step)
-        self.bulletin.news.runs += leads and not surveyed.is_done
+        self._tell(group, News(runs=int(not surveyed.is_done)))
+
+    def _tell(self, group: Comm, news: News) -> None:
+        if group.rank == 0:
+            self.bulletin.news.add(news)
 
     def _advance(self, recorder: "Recorder", group: Comm, claim: Claim) -> bool:
         """Take the steps in chunks of about CHUNK_SECONDS. Return whether the end was reached."""
@@ -96,15 +102,11 @@ class Worker:
         while recorder.step < run.steps:
             step, before = recorder.step, time.monotonic()
             recorder.advance(chunk)
-            now, self._has_worked = time.monotonic(), True
-            if group.rank == 0:
-                self.bulletin.news.cost += (recorder.step - step) * step_cost
-                self.bulletin.news.particle_steps += (recorder.step - step) * run.model.particles
-                if now - reported > REPORT_SECONDS or step == first_step:
-                    claim.report(
-                        step=recorder.step, steps_per_second=(recorder.step - first_step) / (now - began)
-                    )
-                    reported = now
+            now, taken = time.monotonic(), recorder.step - step
+            self._tell(group, News(cost=taken * step_cost, particle_steps=taken * run.model.particles))
+            if group.rank == 0 and (now - reported > REPORT_SECONDS or step == first_step):
+                claim.report(step=recorder.step, pace=(recorder.step - first_step) / (now - began))
+                reported = now
             if recorder.step == run.steps:
                 break
             stop = self.must_stop(group, reserve=run.checkpoint_bytes / _WRITE_RATE)

@@ -1,0 +1,70 @@
+"""The last line of a submitted script: `python -m mpispp.batch.requeue SUBMISSION EXIT_CODE`."""
+
+import os
+import sys
+from pathlib import Path
+
+from mpispp.batch import slurm
+from mpispp.batch.script import FROZEN_JOB
+from mpispp.ensemble import records
+from mpispp.ensemble.job import frozen_job
+from mpispp.ensemble.locks import Claim
+from mpispp.ensemble.schedule import shares_of
+from mpispp.ensemble.survey import Task, quick_survey
+from mpispp.errors import InputError, RunError
+
+MAX_STALLS = 3  # attempts in a row that store nothing
+_HOPELESS = 2  # the exit code of bad input
+
+
+def _stalls(path: Path, tasks: list[Task]) -> int:
+    """Count this attempt in the task's record."""
+    progress = sum(task.step + task.is_done for task in tasks)
+    before = records.decoded(path.read_bytes()) if path.exists() else {}
+    stalls: int = 0 if progress > before.get("progress", 0) else before.get("stalls", 0) + 1
+    records.save(path, {"progress": progress, "stalls": stalls})
+    return stalls
+
+
+def _give_up(output: Path, tasks: list[Task], reason: str) -> None:
+    """Leave the reason where `status` finds it: with the run that is next in turn, unless one has its own."""
+    print(f"mpispp: {reason}; when the cause is mended, submit the job again", flush=True)
+    claims = [
+        Claim(output, task.run.name)
+        for task in sorted(tasks, key=lambda task: -task.cost)
+        if not task.is_done
+    ]
+    if claims and not any("error" in claim.inspect()[1] for claim in claims) and claims[0].acquire():
+        claims[0].release(reason)
+
+
+def requeue(folder: Path, code: int) -> None:
+    """Put this task back into the queue after it ended with `code`, unless it was cancelled or is stuck."""
+    own, index = slurm.own_job(), int(os.environ.get("SLURM_ARRAY_TASK_ID", 0))
+    if code == 0 or own is None or slurm.is_taken_away(own):
+        return
+    job = frozen_job(folder / FROZEN_JOB)
+    tasks = quick_survey(shares_of(job.runs, job.shares or 1)[index], job.output)
+    ending = f"exit code {code}; see the logs in {folder}"
+    if code == _HOPELESS:
+        _give_up(job.output, tasks, f"array task {index} was refused with {ending}")
+    elif _stalls(folder / f"task-{index}.json", tasks) >= MAX_STALLS:
+        _give_up(
+            job.output,
+            tasks,
+            f"array task {index} made no progress in {MAX_STALLS} attempts, the last with {ending}",
+        )
+    else:
+        print(f"requeueing job {own} after exit code {code}", flush=True)
+        try:
+            slurm.call("scontrol", "requeue", own)
+        except RunError as error:
+            _give_up(job.output, tasks, f"array task {index} could not be requeued: {error}")
+
+
+if __name__ == "__main__":
+    try:
+        requeue(Path(sys.argv[1]), int(sys.argv[2]))
+    except (InputError, RunError, OSError) as error:
+        print(f"mpispp: not requeued: {error}", file=sys.stderr)
+    sys.exit(int(sys.argv[2]))

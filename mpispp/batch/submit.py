@@ -1,0 +1,144 @@
+"""Submitting a job as an array. Each submission has a folder with the frozen job, the script and the logs."""
+
+import os
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mpispp.batch import slurm
+from mpispp.batch.options import options_of
+from mpispp.batch.script import FROZEN_JOB, SCRIPT, script_text
+from mpispp.ensemble import collect, resources
+from mpispp.ensemble.job import Job, frozen_job
+from mpispp.ensemble.locks import holding
+from mpispp.ensemble.schedule import shares_of
+from mpispp.ensemble.survey import listing, quick_survey
+from mpispp.ensemble.units import counted
+from mpispp.errors import RunError
+from mpispp.identity import Start
+
+
+@dataclass(frozen=True)
+class Submission:
+    folder: Path
+    script: str  # empty if there is nothing to submit
+    shares: int
+    tasks: int
+    runs: int  # that those tasks have to compute
+    notes: list[str]
+    job_id: str | None = None
+
+
+def submissions(output: Path) -> list[Path]:
+    """Their folders, oldest first."""
+    return [output / "slurm" / name for name in listing(output / "slurm", "")]
+
+
+def queued(output: Path) -> list[tuple[Path, slurm.Queued]]:
+    """The folder's array tasks that are pending or running, each with the folder of its submission."""
+    folders = {folder.name: folder for folder in submissions(output)}
+    tasks = slurm.queue(SCRIPT) if folders else []
+    return [(folders[task.folder], task) for task in tasks if task.folder in folders]
+
+
+def _promised(output: Path) -> dict[str, tuple[int, str]]:
+    """For each run that a queued task will compute, the steps and the task's job."""
+    promised: dict[str, tuple[int, str]] = {}
+    shares = {}
+    for folder, task in queued(output):
+        if folder not in shares:
+            job = frozen_job(folder / FROZEN_JOB)
+            shares[folder] = dict(enumerate(shares_of(job.runs, job.shares or 1)))
+        for run in shares[folder].get(task.position, []):
+            promised[run.name] = max(promised.get(run.name, (0, "")), (run.steps, task.job))
+    return promised
+
+
+def _array_limit(dry: bool) -> int:
+    """A dry run also works away from the cluster."""
+    try:
+        return slurm.max_array_size()
+    except RunError:
+        if dry:
+            return slurm.MAX_ARRAY
+        raise
+
+
+def draft(job: Job, *, dry: bool) -> Submission:
+    """The array of those shares that hold work which is neither done nor in the queue."""
+    options, tasks = options_of(job.settings.get("slurm", {})), quick_survey(job.runs, job.output)
+    missing = {task.run.name: task.run.steps for task in tasks if not task.is_done}
+    if not dry:
+        resources.check_output(job.output, resources.disk_needed(tasks, options.array_tasks))
+    limit, notes = _array_limit(dry), []
+    count = max(1, min(options.array_tasks, len(job.runs), limit))
+    if count < options.array_tasks:
+        cause = (
+            f"the job has {counted(count, 'run')}"
+            if count == len(job.runs)
+            else "of the cluster's MaxArraySize"
+        )
+        notes.append(f"using {counted(count, 'array task')}, not {options.array_tasks:,}, because {cause}")
+    promised = _promised(job.output) if shutil.which("squeue") else {}
+    waiting = {name for name, steps in missing.items() if promised.get(name, (-1, ""))[0] < steps}
+    if covering := sorted({promised[name][1] for name in missing.keys() - waiting}):
+        notes.append(
+            f"already queued as job {', '.join(covering)}: {counted(len(missing) - len(waiting), 'run')}"
+        )
+    shares = [{run.name for run in share} for share in shares_of(job.runs, count)]
+    indices = [index for index, share in enumerate(shares) if share & waiting]
+    if not (missing or collect.is_current(job.output) or promised):
+        indices = [0]  # only to collect
+    after = sorted(
+        {promised[name][1] for index in indices for name in shares[index] & missing.keys() & promised.keys()}
+    )
+    if after:
+        notes.append(f"starting after job {', '.join(after)}, which holds some of the same runs")
+    folder = job.output.absolute() / "slurm" / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}"
+    script = script_text(job.name, folder, options, indices if limit else [], after) if indices else ""
+    return Submission(folder, script, count, len(indices), len(waiting), notes)
+
+
+def _frozen_start(start: Start, target: Path) -> Start:
+    """A run file may be huge and never changes in place, so a second name for it is as good as a copy."""
+    if not start.digest:
+        return start
+    source = Path(start.source)
+    target = target.with_suffix(source.suffix)
+    with suppress(OSError):
+        if source.suffix == ".h5":
+            target.hardlink_to(source.resolve())
+    if not target.exists():
+        shutil.copyfile(source, target)
+    return replace(start, source=str(target))
+
+
+def _hand_over(job: Job, submission: Submission) -> str:
+    folder = submission.folder
+    folder.mkdir(parents=True)
+    starts = {
+        text: _frozen_start(start, folder / f"start-{k}")
+        for k, (text, start) in enumerate(job.starts.items())
+    }
+    settings = {**job.settings, "output": str(job.output.absolute())}
+    replace(job, settings=settings, starts=starts, shares=submission.shares).save(folder / FROZEN_JOB)
+    (folder / SCRIPT).write_text(submission.script, encoding="utf-8")
+    return slurm.call("sbatch", "--parsable", str(folder / SCRIPT)).split()[-1].partition(";")[0]
+
+
+def submit(job: Job) -> Submission:
+    """Queue what is missing. A rejection is a RunError with sbatch's words, and leaves no submission."""
+    options_of(job.settings.get("slurm", {}))  # bad input and a missing SLURM come before any folder
+    slurm.call("sbatch", "--version")
+    with resources.writing_to(job.output), holding(job.output, "submit"):
+        submission = draft(job, dry=False)
+        if submission.script:
+            try:
+                submission = replace(submission, job_id=_hand_over(job, submission))
+            except (RunError, OSError):
+                shutil.rmtree(submission.folder, ignore_errors=True)
+                raise
+        job.register()
+    return submission

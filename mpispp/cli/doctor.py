@@ -1,0 +1,21 @@
+"""Check MPI, the launcher, HDF5 and the kernel; launch it as you would a job."""
+
+import argparse
+
+from mpispp.batch.doctor import examine
+from mpispp.cli import codes
+from mpispp.cli.screen import say
+from mpispp.parallel import Comm
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "exit codes: 1 if jobs cannot run like this, else 0"
+
+
+def execute(options: argparse.Namespace, comm: Comm) -> int:
+    findings = examine(comm)
+    for finding in findings:
+        say(f"{finding.topic:<15}{finding.text}")
+        if finding.fix:
+            say(f"{'  fix:':<15}{finding.fix}")
+    return codes.FAILED if any(finding.fatal for finding in findings) else codes.DONE

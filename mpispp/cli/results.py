@@ -1,0 +1,69 @@
+"""What `run` prints: the plan of a dry run, and the outcome of a real one."""
+
+import shlex
+
+from mpispp.cli.screen import complain, print_table, say
+from mpispp.ensemble.collect import ENSEMBLE
+from mpispp.ensemble.job import Job
+from mpispp.ensemble.launch import Outcome
+from mpispp.ensemble.overview import SHOWN, Point, overview
+from mpispp.ensemble.planning import Plan
+from mpispp.ensemble.resources import PROCESS_BYTES
+from mpispp.ensemble.survey import Task
+from mpispp.ensemble.units import counted, duration_text, size_text
+
+_POINTS = 30
+_FAILURES = 5
+
+
+def _planned(task: Task, ranks: int | None) -> list[object]:
+    run, stored = task.run, "done" if task.is_done else task.step
+    sizes = map(size_text, (run.memory_bytes, run.disk_bytes))
+    return [run.name, run.steps, stored, ranks, *sizes, f"{task.cost / 3600:.3g}"]
+
+
+def print_plan(job: Job, plan: Plan) -> None:
+    widths = {task.run.name: width for width, tasks in plan.stages for task in tasks}
+    header = ["run", "steps", "stored", "ranks", "memory", "disk", "core-hours"]
+    print_table(header, (_planned(task, widths.get(task.run.name)) for task in plan.tasks))
+    hours = f"{plan.cost / 3600:,.0f}" if plan.cost > 360_000 else f"{plan.cost / 3600:.2g}"
+    say(f"\n{plan.missing:,} of {counted(len(plan.tasks), 'run')} to compute, into {job.output}")
+    say(f"About {hours} core-hours ({duration_text(plan.cost)} on one core), {size_text(plan.disk)} of disk")
+    say(f"Each rank takes {size_text(PROCESS_BYTES)} of memory besides its part of a run")
+    for note in plan.notes:
+        say(f"Note: {note}")
+
+
+def _measured(point: Point) -> list[object]:
+    largest_nonaligner, largest_aligner, polarization = point.means
+    means = f"{largest_nonaligner:.1f}", f"{largest_aligner:.1f}", f"{polarization:.3f}"
+    return [*point.settings.values(), point.runs, *means]
+
+
+def _print_results(job: Job) -> None:
+    points, total = overview(job, _POINTS)
+    say()
+    print_table([*points[0].settings, "runs", *SHOWN], map(_measured, points))
+    if len(points) < total:
+        say(f"({len(points)} of {total:,} points)")
+    say("Means over the second half of each run. M0, M1: the largest cluster of non-aligners, of aligners.\n")
+    say(f"Results are in {job.output}: a file for each run in runs/, and all of them in {ENSEMBLE}")
+    say(f"Next: mpispp-analysis report {shlex.quote(str(job.output))}")
+
+
+def print_outcome(job: Job, outcome: Outcome, elapsed: float, ranks: int) -> None:
+    for failure in outcome.failures[:_FAILURES]:
+        complain(failure)
+    if outcome.computed:
+        busy = f", ranks {outcome.busy:.0%} busy" if ranks > 1 else ""
+        say(f"Finished {counted(outcome.computed, 'run')} in {duration_text(elapsed)}{busy}")
+    left = counted(outcome.unfinished, "run")
+    if outcome.failures:
+        say(f"{left} unfinished; see mpispp status {shlex.quote(str(job.output))}")
+    elif outcome.stopped_by:
+        when = f"with {left} to go" if outcome.unfinished else f"before {ENSEMBLE} was written"
+        say(f"Stopped by {outcome.stopped_by} {when}. All work is saved, and the same command carries on")
+    elif outcome.unfinished:
+        say(f"This share is done, in {job.output}. Other shares still have {left} to go")
+    else:
+        _print_results(job)

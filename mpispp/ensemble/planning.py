@@ -1,0 +1,44 @@
+"""All that is settled before any work: what is missing, who will compute it, and whether it fits."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mpispp.ensemble import resources, schedule
+from mpispp.ensemble.job import Job
+from mpispp.ensemble.survey import Task, survey
+from mpispp.errors import InputError
+from mpispp.parallel import Comm, on_root
+from mpispp.storage.run import Run
+
+
+class Plan(NamedTuple):
+    tasks: list[Task]
+    stages: list[schedule.Stage]
+    disk: int  # bytes that are still to be written
+    notes: list[str]
+
+    @property
+    def missing(self) -> int:
+        return sum(not task.is_done for task in self.tasks)
+
+    @property
+    def cost(self) -> float:
+        return sum(task.cost for task in self.tasks)
+
+
+def make_plan(job: Job, runs: Sequence[Run], comm: Comm, *, dry: bool = False) -> Plan:
+    """What does not fit is an InputError, or in a `dry` plan a note. Collective."""
+    tasks = survey(runs, job.output, comm, remember=not dry)
+    node = resources.tightest_node(comm)
+    stages = schedule.stages_for(tasks, comm.size, job.ranks_per_run, node.rank_memory)
+    notes = schedule.remarks(stages, comm.size, job.ranks_per_run)
+    disk = resources.disk_needed(tasks, comm.size)
+    try:
+        resources.check_memory(stages, node)
+        if stages:
+            on_root(comm, lambda: resources.check_output(job.output, disk))
+    except InputError as error:
+        if not dry:
+            raise
+        notes.append(f"here the job would be refused: {error}")
+    return Plan(tasks, stages, disk, notes)

@@ -1,0 +1,14 @@
+#!/bin/bash
+# Many runs in one allocation: each rank takes the longest run that is left.
+#
+#   sbatch slurm/replicas.sbatch job.toml [--KEY VALUE ...]
+#
+# It stops at a checkpoint before the time limit; submit it again to carry on.
+#SBATCH --job-name=replicas
+#SBATCH --ntasks=32
+#SBATCH --time=04:00:00
+#SBATCH --signal=USR1@60
+
+# Load your MPI module and activate your Python environment here.
+# If the ranks start alone, mpispp names the --mpi= value that srun needs.
+srun python -m mpispp "$@"
