@@ -30,3 +30,16 @@ def widening(units: int) -> float:
     if units < 2:
         return np.nan
     return float(np.sqrt(units / (units - 1)) * special.stdtrit(units - 1, special.ndtr(1)))
+
+
+def block_shortfall(samples: np.ndarray, blocks: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The factor by which errors from blocks are too small, as neighbouring blocks still correlate.
+
+    It is exact for an exponential autocorrelation whose integrated `time` is given, in samples.
+    """
+    decay = (2 * time - 1).clip(0) / (2 * time + 1)
+
+    def inefficiency(length: np.ndarray) -> np.ndarray:
+        return 1 - decay**2 - 2 * decay * (1 - decay**length) / length
+
+    return np.sqrt(inefficiency(samples) / inefficiency(samples / blocks))

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpispp_analysis.averaging.bootstrap import MOST_UNITS, merged, resampled_totals, widening
+from mpispp_analysis.averaging.bootstrap import (
+    MOST_UNITS,
+    block_shortfall,
+    merged,
+    resampled_totals,
+    widening,
+)
 from mpispp_analysis.averaging.checks import check
 from mpispp_analysis.averaging.timeseries import autocorrelation_times, first_steady_samples, interval
 from mpispp_analysis.errors import AnalysisError
@@ -66,14 +72,15 @@ def _row(point: Point, transient: int | None) -> dict[str, Any]:
     spacings = np.array([interval(run) or np.inf for run in runs])
     worth = np.minimum(1, spacings / max(2 * time, 1))  # of one sample, in independent samples
     independent = float(np.maximum(1, lengths * worth).sum())
-    blocks = np.maximum(lengths * worth * 2 // BLOCK_LENGTH, -(-FEWEST_BLOCKS // len(runs)) * (len(runs) < 2))
-    blocks = np.clip(blocks, 1, np.minimum(lengths, -(-MOST_UNITS // len(runs)))).astype(int)
+    blocks = np.maximum(lengths * worth * 2 // BLOCK_LENGTH, -(-FEWEST_BLOCKS // len(runs)))
+    blocks = np.minimum(blocks, np.minimum(lengths, -(-MOST_UNITS // len(runs)))).astype(int)
+    shortfall = float(np.average(block_shortfall(lengths, blocks, time / spacings), weights=lengths * worth))
 
     dropped = max(int(run["step"][first]) for run, first in zip(runs, firsts, strict=True))
     row = point.parameters | dict(
         zip(DIAGNOSTICS, (len(runs), int(lengths.sum()), round(independent, 1), dropped, time), strict=True)
     )
-    derived, measured = _averages(runs, firsts, blocks, worth / worth.max())
+    derived, measured = _averages(runs, firsts, blocks, worth / worth.max(), shortfall)
     taken = {*row, *derived, *VERDICT}
     for name, (value, error) in measured.items():
         name += "_observable" if name in taken else ""  # a user's own name may be any
@@ -83,7 +90,7 @@ def _row(point: Point, transient: int | None) -> dict[str, Any]:
 
 
 def _averages(
-    runs: Sequence[Series], firsts: Sequence[int], blocks: np.ndarray, weights: np.ndarray
+    runs: Sequence[Series], firsts: Sequence[int], blocks: np.ndarray, weights: np.ndarray, shortfall: float
 ) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """The derived columns, and each observable's mean and error. All come from the same resamples."""
     names = [*SLOW_OBSERVABLES, *sorted({name for run in runs for name in run} - {"step", *SLOW_OBSERVABLES})]
@@ -112,7 +119,9 @@ def _averages(
         deviations = np.where(valid, deviations, 0)
         deviations -= valid * (deviations.sum(axis=1) / valid.sum(axis=1))[:, None]
         spread = np.sqrt((deviations**2).sum(axis=1) / valid.sum(axis=1))
-        estimates = list(zip(every[:, 0].tolist(), (spread * widening(len(units))).tolist(), strict=True))
+        estimates = list(
+            zip(every[:, 0].tolist(), (spread * shortfall * widening(len(units))).tolist(), strict=True)
+        )
         columns = {}
         for name, (value, error) in zip(derived, estimates[len(names) :], strict=True):
             columns |= {name: value, f"{name}_error": error}

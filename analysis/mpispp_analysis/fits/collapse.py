@@ -1,5 +1,6 @@
 """The collapse of any model's curves, with no starting guess and no window."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,7 +19,8 @@ from mpispp_analysis.results import Estimate, Result, as_row, shown
 NAMES = ("critical_point", "one_over_nu", "exponent", "correction")
 WINDOWS = (1.0, 0.8, 0.64, 0.5, 0.4, 0.3, 0.22)  # shares of the points, nearest the critical point first
 FEWEST_DEGREES = 5
-CLEAR_SHIFT = 3  # standard errors
+STRICTER = ((1, 0), (2, 0), (0, 1), (0, 2))  # rungs, in size and in window, that test a result
+REJECTED = 1e-3  # p-value
 HOPELESS = 25  # χ² per degree of freedom
 
 
@@ -95,16 +97,17 @@ def fit_collapse(
     start = _search(points, freedom) if guess is None else np.array(guess)
     trials = _ladder(points, start, freedom, weighted)
     allowed = [t for t in trials if not all_sizes or t.min_size == points.size.min()]
-    best = min(allowed, key=_score)
-    _refuse_failure(best, points, weighted)
-    best, shifts = _settled(best, trials, all_sizes)
+    fitting = min(allowed, key=_score)
+    _refuse_failure(fitting, points, weighted)
+    best = _with_margin(fitting, allowed)
+    shifts = [_shifts(best, fitting), *(_shifts(trial, best) for trial in _near(best, trials, STRICTER))]
     estimates = [widened(value, [shift[k] for shift in shifts]) for k, value in enumerate(_estimates(best))]
     _refuse_vague(estimates, points)
     fit = best.fit
     p_value = float(special.chdtrc(fit.degrees, fit.chi_squared))
-    if weighted and p_value < 1e-3:
+    if weighted and p_value < REJECTED:
         warnings.append(
-            f"the curves do not collapse within their errors, so those were scaled by {best.misfit**0.5:.2g}; "
+            f"the curves collapse only if their errors are {best.misfit**0.5:.2g} times larger, as assumed; "
             "try larger sizes, or a correction to scaling"
         )
     if fit.at_bound[3]:
@@ -205,37 +208,26 @@ def _score(trial: Trial) -> float:
     return trial.misfit * (1 + 3 * np.sqrt(2 / trial.fit.degrees))
 
 
-def _settled(best: Trial, trials: list[Trial], all_sizes: bool) -> tuple[Trial, list[list[Estimate]]]:
-    """Move to stricter fits while they clearly differ: χ² is slow to notice corrections to scaling.
-
-    Returns the fit reached, and its shifts from the last one left and to those stricter still.
-    """
-    last_move = []
-    while True:
-        stricter = [(trial, _shifts(trial, best)) for trial in _stricter(best, trials)]
-        moves = [
-            (trial, shifts) for trial, shifts in stricter if not all_sizes or trial.min_size == best.min_size
-        ]
-        trial, shifts = max(moves, key=lambda move: _significance(move[1]), default=(best, []))
-        if _significance(shifts) < CLEAR_SHIFT:
-            return best, last_move + [shifts for _, shifts in stricter]
-        best, last_move = trial, [shifts]
+def _with_margin(best: Trial, trials: list[Trial]) -> Trial:
+    """Go one rung further from any data that do not fit: corrections bias a fit before χ² shows them."""
+    failed = [t for t in trials if special.chdtrc(t.fit.degrees, t.fit.chi_squared / best.misfit) < REJECTED]
+    by_size = any(t.window == best.window and t.min_size < best.min_size for t in failed)
+    by_window = any(t.min_size == best.min_size and t.window > best.window for t in failed)
+    return _near(best, trials, [(by_size, by_window), (by_size, 0), (0, by_window), (0, 0)])[0]
 
 
-def _stricter(best: Trial, trials: list[Trial]) -> list[Trial]:
-    """The sound fits that are one or two rungs stricter, in their window or in their sizes."""
+def _near(best: Trial, trials: list[Trial], steps: Sequence[tuple[int, int]]) -> list[Trial]:
+    """The sound fits that lie these numbers of rungs beyond the best, in size and in window."""
     sizes = sorted({trial.min_size for trial in trials})
-
-    def rungs(trial: Trial) -> tuple[int, int]:
-        by_size = sizes.index(trial.min_size) - sizes.index(best.min_size)
-        return by_size, WINDOWS.index(trial.window) - WINDOWS.index(best.window)
-
-    near = [trial for trial in trials if rungs(trial) in {(1, 0), (2, 0), (0, 1), (0, 2)}]
-    return [trial for trial in near if not trial.fit.at_bound[:3].any() and trial.misfit < 2 * best.misfit]
-
-
-def _significance(shifts: list[Estimate]) -> float:
-    return max((abs(shift.value) / shift.error for shift in shifts[:3] if shift.error), default=0)
+    by_rungs = {
+        (
+            sizes.index(t.min_size) - sizes.index(best.min_size),
+            WINDOWS.index(t.window) - WINDOWS.index(best.window),
+        ): t
+        for t in trials
+        if not t.fit.at_bound[:3].any()
+    }
+    return [by_rungs[step] for step in steps if step in by_rungs]
 
 
 def _estimates(trial: Trial) -> list[Estimate]:
@@ -263,8 +255,8 @@ def _refuse_failure(best: Trial, points: Points, weighted: bool) -> None:
         )
     if weighted and best.misfit > HOPELESS:
         raise AnalysisError(
-            f"the curves do not collapse: χ² per degree of freedom is {best.misfit:.0f} at best. Either there "
-            f"is no transition {span}, or the errors are far too small, or it needs a correction to scaling"
+            f"the curves do not collapse: χ² per degree of freedom is {best.misfit:.0f} at best. Either "
+            f"there is no transition {span}, or the errors are far too small, or it needs a correction to scaling"
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, brentq, least_squares
 
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
@@ -40,7 +40,7 @@ class ReactionModel:
         return (self.phi_star + load) / (1 + load)
 
     def steady_state(self, thresholds: ArrayLike) -> pd.DataFrame:
-        """The shares at each threshold: N1 = b f and N0' = k N1, for as long as that leaves a giant cluster."""
+        """The shares at each threshold: N1 = b f and N0' = k N1, while that leaves a giant cluster."""
         phi = np.atleast_1d(np.asarray(thresholds, dtype=float))
         with np.errstate(divide="ignore", invalid="ignore"):
             held = self.b_over_n * (1 - phi) / (phi - self.phi_star).clip(0)
@@ -91,9 +91,10 @@ class MeanField(Result):
 def meanfield(
     data: Data, *, min_threshold: float | None = None, k: float | None = None, phi_star: float | None = None
 ) -> MeanField:
-    """Fit N1 = b f and N0' = k N1, with f = (1 − φ)/(φ − φ*), to the largest size in a sweep of the threshold.
+    """Fit N1 = b f and N0' = k N1, with f = (1 − φ)/(φ − φ*), to the largest size in a threshold sweep.
 
-    By default it uses the thresholds at which the largest cluster holds most of the non-aligners.
+    By default it uses the thresholds at which there is a giant cluster: one that holds most of the
+    non-aligners, and wraps round the box at least half of the time.
     A `k` or `phi_star` that is given stays fixed.
     """
     table = from_size(averages(data), None, fewest=1)
@@ -101,13 +102,16 @@ def meanfield(
     points = _shares(table)
     table = table.loc[points.index]
     if min_threshold is None:
-        used = (points["giant"] > points["outside"])[::-1].cummin()[::-1]
+        giant = (points["giant"] > points["outside"]) & (table.get("wrapping_probability", 1) >= 0.5)
+        used = giant[::-1].cummin()[::-1]
     else:
         used = points["threshold"] >= min_threshold - 1e-9
     used &= (points["aligners_error"] > 0) & (points["threshold"] < 1)
     if used.sum() < 3:
         where = "with a giant cluster" if min_threshold is None else f"from {min_threshold} up"
-        raise AnalysisError(f"the mean field needs 3 thresholds {where}, and the data have {used.sum()}")
+        raise AnalysisError(
+            f"the mean field needs 3 thresholds {where}, and the data have {used.sum()}; see --min-threshold"
+        )
     lowest = float(points.loc[used, "threshold"].min())
     if phi_star is not None and phi_star >= lowest:
         raise AnalysisError(
@@ -122,7 +126,7 @@ def meanfield(
     warnings = list(doubts(table[used]))
     if misfit > 4:
         warnings.append(
-            "the mean field misses the data by more than their errors; its errors were scaled to match"
+            "the mean field misses the data by more than their errors; that scatter is in the errors"
         )
     if phi_star is None and model.phi_star < 1e-6:
         warnings.append("φ* ended at its limit of 0; fix it to compare the other parameters")
@@ -174,13 +178,20 @@ def _fit(
         parameters[free] = values
         return parameters
 
-    def residuals(values: np.ndarray) -> np.ndarray:
+    def residuals(values: np.ndarray, scatter: float) -> np.ndarray:
         b_over_n, ratio, onset = expand(values)
-        return ((np.outer([1, ratio], b_over_n * (1 - phi) / (phi - onset)) - measured) / errors).ravel()
+        theory = np.outer([1, ratio], b_over_n * (1 - phi) / (phi - onset))
+        return ((theory - measured) / np.hypot(errors, scatter * measured)).ravel()
 
-    upper = np.array([np.inf, np.inf, phi.min() - 1e-6])
-    best = least_squares(residuals, start[free], bounds=(0, upper[free]))
-    misfit = float(2 * best.cost / (measured.size - free.sum()))
+    def solve(scatter: float) -> tuple[OptimizeResult, float]:
+        upper = np.array([np.inf, np.inf, phi.min() - 1e-6])
+        best = least_squares(residuals, start[free], bounds=(0, upper[free]), args=(scatter,))
+        return best, float(2 * best.cost / (measured.size - free.sum()))
+
+    best, misfit = solve(0)
+    if misfit > 1:
+        # The theory is crude. A relative scatter that explains the misfit keeps precise points from ruling.
+        best = solve(brentq(lambda scatter: solve(scatter)[1] - 1, 0, 10, xtol=1e-5))[0]
     covariance = np.zeros((3, 3))
-    covariance[np.ix_(free, free)] = np.linalg.pinv(best.jac.T @ best.jac) * max(1, misfit)
+    covariance[np.ix_(free, free)] = np.linalg.pinv(best.jac.T @ best.jac)
     return ReactionModel(*expand(best.x).tolist()), covariance, misfit

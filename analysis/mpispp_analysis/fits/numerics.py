@@ -48,9 +48,12 @@ def estimate(draws: np.ndarray) -> Estimate:
 
 
 def widened(result: Estimate, shifts: Iterable[Estimate]) -> Estimate:
-    """Add in quadrature the largest shift, under other choices of data, that noise does not explain."""
-    real = [abs(shift.value) for shift in shifts if abs(shift.value) > SIGNIFICANT * shift.error]
-    return Estimate(result.value, float(np.hypot(result.error, max(real, default=0))))
+    """Add a systematic error: twice the largest shift, under stricter choices of data, beyond its noise.
+
+    Twice, because a stricter choice removes only part of a correction to scaling.
+    """
+    real = [abs(shift.value) - SIGNIFICANT * shift.error for shift in shifts if np.isfinite(shift.value)]
+    return Estimate(result.value, float(np.hypot(result.error, 2 * max([0, *real]))))
 
 
 def steadied(errors: np.ndarray) -> np.ndarray:

@@ -204,8 +204,9 @@ def _crossings(solution: Solution, grid: np.ndarray, sign: float, control: str) 
     others = roots[abs(roots - critical.value) > grid[1] - grid[0]]
     if not len(others):
         return []
+    places = listed(f"{sign * root:.4g}" for root in others)
     return [
-        f"there are several crossings: hyperscaling also holds near {listed(f'{sign * x:.4g}' for x in others)}. "
+        f"there are several crossings: hyperscaling also holds near {places}. "
         "The one chosen leads into the ordered phase, where relative fluctuations shrink with size"
     ]
 
@@ -219,7 +220,7 @@ def _weaknesses(solution: Solution, nu: Estimate, sizes: int) -> list[str]:
     lost = np.isnan(solution.critical_point).mean()
     checks = {
         f"the crossing is barely resolved: {lost:.0%} of the resamples have none": lost > 0.05,
-        "the order is no power law at the critical point, so corrections to scaling are strong; add larger sizes": (
+        "the order is no power law at the critical point, so corrections are strong; add larger sizes": (
             not _power_law_holds(solution, sizes)
         ),
         "ν is not determined: the scaled curves do not reach common levels clear of the noise": not (

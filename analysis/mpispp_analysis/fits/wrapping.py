@@ -37,9 +37,9 @@ def wrapping_crossing(
         widened(estimate(trials[0][k]), [estimate(trial[k] - trials[0][k]) for trial in trials[1:]])
         for k in range(2)
     )
-    if not 0.03 < probability.value < 0.97:
+    if not (0.03 < probability.value < 0.97 and 4 * critical.error < np.ptp(wrapping.grid)):
         span = f"from {wrapping.grid[0]:.6g} to {wrapping.grid[-1]:.6g}"
-        raise AnalysisError(f"the wrapping probabilities do not cross for {control} {span}")
+        raise AnalysisError(f"the wrapping probabilities do not cross clearly for {control} {span}")
     return WrappingCrossing(
         critical_point=critical,
         probability=probability,
