@@ -1,6 +1,11 @@
 """What a sample holds."""
 
+import re
+
 import numpy as np
+
+from mpispp.errors import InputError
+from mpispp.model import Model
 
 SWITCHING = ("switches_to_nonaligner", "switches_to_aligner", "aligner_steps", "nonaligner_steps")
 WRAPPING = ("nonaligner_wraps_x", "aligner_wraps_x", "nonaligner_wraps_y", "aligner_wraps_y")
@@ -17,6 +22,15 @@ OBSERVABLES: dict[str, type[np.generic]] = {
 _EDGES = np.array(
     [*range(1, 8), *(eighths << doubling for doubling in range(31) for eighths in range(8, 16))]
 )
+
+
+def check_own_name(name: str) -> str:
+    """A name for a user's observable must suit HDF5 and a table's header."""
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII)):
+        raise InputError(f"an observable's name takes up to 64 letters, digits and underscores, not {name!r}")
+    if name in OBSERVABLES or name in Model.__dataclass_fields__ or name.endswith("_error"):
+        raise InputError(f'"{name}" is taken by a parameter, an observable or an error; choose another name')
+    return name
 
 
 def size_edges(particles: int) -> np.ndarray:

@@ -30,6 +30,9 @@ class Solo:
         pass
 
 
+SOLO = Solo()
+
+
 def world() -> Comm:
     """Start MPI and return all ranks, or one process alone where no MPI library loads."""
     try:

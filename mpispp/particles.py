@@ -4,6 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from mpispp.errors import InputError
 
 _WHOLE = 2.0**32
 
@@ -14,6 +17,23 @@ class Particles(NamedTuple):
     position: np.ndarray  # float64 (n, 2)
     angle: np.ndarray  # float64 (n)
     state: np.ndarray  # uint8 (n); 1 is an aligner
+
+
+def checked_particles(position: ArrayLike, angle: ArrayLike, state: ArrayLike) -> Particles:
+    """A user's arrays, converted."""
+    try:
+        xy, theta, s = (np.asarray(values, np.float64) for values in (position, angle, state))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"the start's position, angle and state must be arrays of numbers: {error}"
+        ) from None
+    if theta.ndim != 1 or xy.shape != (len(theta), 2) or s.shape != theta.shape:
+        raise InputError(
+            f"the start needs the shapes (n, 2), (n,) and (n,), not {xy.shape}, {theta.shape} and {s.shape}"
+        )
+    if not (np.isfinite(xy).all() and np.isfinite(theta).all() and np.isin(s, (0, 1)).all()):
+        raise InputError("the start's positions and angles must be finite, and its states 0 or 1")
+    return Particles(xy, theta, s.astype(np.uint8))
 
 
 def _fraction(values: np.ndarray, period: float, bits: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One system on the ranks of a communicator: start, advance, measure."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from mpispp.kernel.step import CROWDED
 from mpispp.kernel.store import HEADING, ID, X, Y
 from mpispp.model import Model
 from mpispp.observables import SWITCHING, WRAPPING, size_edges
-from mpispp.parallel import Comm, Solo, chunks, share, summed
+from mpispp.parallel import SOLO, Comm, chunks, on_root, share, summed
 
 _PLACE, _AIM = 2**32 - 1, 2**32 - 2  # noise counters for the start, beyond any step
 
@@ -26,7 +27,6 @@ _PLACE, _AIM = 2**32 - 1, 2**32 - 2  # noise counters for the start, beyond any 
 class Sample(NamedTuple):
     values: dict[str, float]  # under the names of OBSERVABLES
     histograms: np.ndarray  # cluster sizes of non-aligners and of aligners, (2, bins)
-    ordered: np.ndarray | None  # this rank's `share` of the records by id, with the cluster as last field
 
 
 def generate(model: Model, key: Key, start: str, comm: Comm) -> np.ndarray:
@@ -42,13 +42,11 @@ def generate(model: Model, key: Key, start: str, comm: Comm) -> np.ndarray:
 
 
 class System:
-    """Every method is collective: all ranks of the run call it. Any rank may bring any of the records."""
+    """Every method is collective: all ranks of the run call it. Any rank may bring any records."""
 
     def __init__(self, model: Model, key: Key, comm: Comm, records: np.ndarray, step: int = 0) -> None:
         if comm.size > max_ranks(model):
-            raise InputError(
-                f"a box of side {model.box:g} takes at most {max_ranks(model)} ranks, not {comm.size}"
-            )
+            raise InputError(f"this box takes at most {max_ranks(model)} ranks, not {comm.size}")
         if model.particles > MAX_SLAB * comm.size:
             raise InputError(f"a rank holds at most {MAX_SLAB:,} particles; use more ranks")
         if model.quenched:
@@ -56,10 +54,12 @@ class System:
         self.model, self.key, self.comm, self.step = model, key, comm, step
         self.slab = Slab(comm, grid_of(model), rule_of(model), records)
         self.switching = np.zeros(len(SWITCHING), np.int64)  # since it was last cleared, over all ranks
+        self._ordered: np.ndarray | None = None
         self._bins = len(size_edges(model.particles)) - 1
 
     def advance(self, steps: int) -> None:
         """Move every particle forward."""
+        self._ordered = None
         counts = np.zeros(CROWDED + 1, np.int64)
         self.slab.advance(self.key, self.step, self.step + steps, counts)
         counts = summed(self.comm, counts)
@@ -72,7 +72,7 @@ class System:
             )
 
     def measure(self, *, particles: bool = False) -> Sample:
-        """The observables now, and on request the particles."""
+        """The observables now. With `particles`, the same pass over the clusters serves `in_order`."""
         tally, (x, y), clusters = take_census(self.slab, self._bins, particles)
         values = {
             "step": self.step,
@@ -85,18 +85,28 @@ class System:
                 zip(WRAPPING, tally[:, [join.ANY_WRAPS_X, join.ANY_WRAPS_Y]].T.ravel().tolist(), strict=True)
             ),
         }
-        ordered = (
-            None
-            if clusters is None
-            else in_id_order(self.comm, self.slab.own, clusters, self.model.particles)
-        )
-        return Sample(values, tally[:, join.HISTOGRAM :], ordered)
+        if clusters is not None:
+            self._ordered = in_id_order(self.comm, self.slab.own, clusters, self.model.particles)
+        return Sample(values, tally[:, join.HISTOGRAM :])
+
+    def in_order(self) -> np.ndarray:
+        """This rank's `share` of the records by id, with the cluster as their last field."""
+        if self._ordered is None:
+            self.measure(particles=True)
+        assert self._ordered is not None
+        return self._ordered
 
 
-def prepare() -> None:
-    """Compile or load all of the kernel, by using it on a tiny system."""
+@functools.cache
+def _load_kernel() -> None:
     with cache.filling():
         model = Model(particles=16, density=1)
-        system = System(model, (0, 0), Solo(), generate(model, (0, 0), "random", Solo()))
+        system = System(model, (0, 0), SOLO, generate(model, (0, 0), "random", SOLO))
         system.advance(1)
-        system.measure(particles=True)
+        system.in_order()
+
+
+def prepare(comm: Comm = SOLO) -> None:
+    """Compile or load all of the kernel, by using it. Rank 0 fills a cold cache before the others look."""
+    on_root(comm, _load_kernel)
+    _load_kernel()

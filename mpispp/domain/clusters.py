@@ -48,7 +48,7 @@ def _settled(fates: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 
 def _stack(comm: Comm, strip: Strip, tally: np.ndarray, labelled: bool, distance: int = 1) -> np.ndarray:
-    """Close a strip with those of the other ranks. If `labelled`, return the lowest id of each cluster in it."""
+    """Close a strip with those of the other ranks. If `labelled`, return its clusters' lowest ids."""
     if distance >= comm.size:
         return fuse(strip.table, seam(strip.top, strip.bottom, 1), strip.top[:0], tally)[1]
     if comm.rank & distance:

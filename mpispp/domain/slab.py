@@ -55,7 +55,7 @@ class Slab:
         self._swap_borders()
 
     def _swap_borders(self) -> None:
-        """One message to each neighbour, straight from the store: the edge row, and the emigrants beyond it."""
+        """One message to each neighbour, straight from the store: the edge row and the emigrants."""
         comm, (records, starts, *_) = self.comm, self.store
         upward, downward = records[starts[-3] : starts[-1]], records[starts[0] : starts[2]]
         if comm.size == 1:

@@ -10,7 +10,7 @@ from mpispp.parallel import Comm, share, summed
 
 
 def exchange(comm: Comm, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Send consecutive rows of an int32 table, counts[k] of them to rank k. Return what arrives, by sender."""
+    """Send consecutive rows of an int32 table, counts[k] of them to rank k. Return what arrives."""
     if comm.size == 1:
         return table
     from mpi4py import MPI
@@ -32,7 +32,7 @@ def _by_row(records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 
 
 def to_owners(comm: Comm, records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Share any records out as even slabs. Return this rank's by row, each grid row's count, and the borders."""
+    """Share records out as even slabs. Return this rank's by row, every row's count, and the borders."""
     records, counts = _by_row(records, grid)
     totals = summed(comm, counts)
     borders = even_borders(totals, comm.size)

@@ -86,7 +86,7 @@ def fuse(
 
 @compiled
 def seam(top: np.ndarray, bottom: np.ndarray, boxes_up: int) -> np.ndarray:
-    """The links between two views of one row: as the top ports of one slab and the bottom ports of the next."""
+    """The links between two views of one row: one slab's top ports and the next one's bottom ports."""
     links = np.empty((len(top), 4), np.int64)
     for k in range(len(top)):
         links[k, 0], links[k, 1], links[k, 2], links[k, 3] = (

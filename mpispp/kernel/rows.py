@@ -94,7 +94,7 @@ def _sort_by_column(records: Pointer, size: int, columns: int, starts: Pointer, 
 
 @subroutine
 def read_row(records: Pointer, first: int, end: int, slot: int, grid: Grid, scratch: Scratch) -> Row:
-    """Lay out records `first` to `end` in one of three slots. They also stay, sorted, in the spare scratch."""
+    """Lay out records `first` to `end` in one of three slots. A sorted copy stays in the spare scratch."""
     size, stride = end - first, scratch.stride
     x = offset(scratch.rows, slot % 3 * scratch.row_size)
     y, heading, nx = offset(x, stride), offset(x, 2 * stride), offset(x, 3 * stride)

@@ -1,4 +1,4 @@
-"""One step as one sweep up the rows, in place: sort a row, sum its neighbours, update it, pass on its leavers."""
+"""One step as a sweep up the rows, in place: sort a row, sum its neighbours, update it, pass on leavers."""
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def _pass_on(records: Pointer, row: Row, edges: tuple[int, int], marks: Pointer,
 
 @compiled
 def sweep(particles: Store, grid: Grid, rule: Rule, key: Key, step: int, counts: np.ndarray) -> bool:
-    """Take one step, after which the ghost rows hold only emigrants. Without room, do nothing and say False."""
+    """Take one step, which leaves only emigrants in the ghost rows. Without room, only return False."""
     records, starts, top = pointer(particles.records), particles.starts, len(particles.starts) - 2
     scratch = divide_scratch(particles, grid)
     if scratch.size > len(particles.scratch) or starts[-1] + LANES > len(particles.records):

@@ -1,9 +1,10 @@
 """Reading stored files, so that damage is named and never used."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
+from typing import TypeVar
 
 import h5py
 import numpy as np
@@ -11,22 +12,33 @@ import numpy as np
 from mpispp.errors import InputError, RunError
 from mpispp.identity import Start
 from mpispp.model import Model
+from mpispp.parallel import Comm, on_root
 from mpispp.storage.checksums import checksum
 from mpispp.storage.layout import run_layout
 from mpispp.storage.run import Run
 
 FORMAT_VERSION = 1
+T = TypeVar("T")
 
 
 def damaged(path: Path | str, cause: object) -> InputError:
     return InputError(f"{path} is damaged ({cause}); restore it, or delete it to compute the run again")
 
 
+def _unlocked(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+        return h5py.File(path, "r")  # this process has it open already, and HDF5 insists on the same mode
+
+
 @contextmanager
 def open_file(path: Path) -> Iterator[h5py.File]:
     """Open one of our files to read. It takes no lock: no visible file changes in place."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _unlocked(path) as file:
             if "format_version" not in file.attrs:
                 raise InputError(f"{path} is not an mpispp file: it has no format_version")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -41,6 +53,16 @@ def open_file(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"cannot read {path}: {cause or 'it is a folder'}") from error
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise damaged(path, error) from error
+
+
+def read_on_root(path: Path, comm: Comm, read: Callable[[h5py.File], T]) -> T:
+    """What `read` finds in a file, on every rank. Only rank 0 opens it."""
+
+    def opened() -> T:
+        with open_file(path) as file:
+            return read(file)
+
+    return on_root(comm, opened)
 
 
 def stored_checksums(file: h5py.File) -> dict[str, int]:
@@ -67,16 +89,16 @@ def read_checked(file: h5py.File, name: str) -> np.ndarray:
 
 
 def stored_run(file: h5py.File) -> Run:
-    """The run that a file holds, up to the step that it reached."""
+    """The run that a file holds, up to the step that it reached. A saved state counts as no steps."""
     found = {
         key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()
     }
-    if found["kind"] != "run":
+    if found["kind"] not in ("run", "state"):
         raise InputError(f"{file.filename} is not a run file, and holds no particles")
     model = Model(**{key.name: found[key.name] for key in fields(Model) if key.name in found})
     start = Start(found["start"], found["start_digest"], model.particles if found["start_digest"] else None)
-    keys = ("steps", "seed", "replica", "sample_every", "frame_every")
-    return Run(model=model, start=start, **{key: found[key] for key in keys})
+    keys = ["seed", "replica", *(("steps", "sample_every", "frame_every") if found["kind"] == "run" else ())]
+    return Run(model=model, start=start, **{"steps": 0} | {key: found[key] for key in keys})
 
 
 def stored_steps(run: Run, path: Path) -> int | None:

@@ -25,6 +25,14 @@ def block_length(samples: int) -> int:
     return 1 << ((samples - 1) // MAX_BLOCKS).bit_length()
 
 
+def state_layout(particles: int) -> Layout:
+    """All that it takes to continue."""
+    final: Layout = {
+        f"final/{key}": ((particles, *row), kind) for key, (row, kind) in PARTICLE_FIELDS.items()
+    }
+    return final | {"resume/switching": ((len(SWITCHING),), np.int64)}
+
+
 def run_layout(particles: int, samples: int, frames: int, own_observables: Iterable[str] = ()) -> Layout:
     blocks, bins = -(-samples // block_length(samples)), len(size_edges(particles)) - 1
     series = OBSERVABLES | dict.fromkeys(own_observables, np.float64)
@@ -32,12 +40,12 @@ def run_layout(particles: int, samples: int, frames: int, own_observables: Itera
     layout["clusters/edges"] = (bins + 1,), np.int64
     layout["clusters/first_step"] = layout["clusters/samples"] = (blocks,), np.int64
     layout |= {f"clusters/{kind}": ((blocks, bins), np.int64) for kind in KINDS}
-    layout["resume/switching"] = (len(SWITCHING),), np.int64
-    for name, (shape, kind) in PARTICLE_FIELDS.items():
-        layout[f"final/{name}"] = (particles, *shape), kind
-        if frames:
-            layout[f"frames/{name}"] = (frames, particles, *shape), kind
-    return layout | ({"frames/step": ((frames,), np.int64)} if frames else {})
+    if frames:
+        layout["frames/step"] = (frames,), np.int64
+        layout |= {
+            f"frames/{key}": ((frames, particles, *row), kind) for key, (row, kind) in PARTICLE_FIELDS.items()
+        }
+    return layout | state_layout(particles)
 
 
 def is_framed(name: str) -> bool:

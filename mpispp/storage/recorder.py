@@ -5,20 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
-from mpispp.identity import noise_key
 from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm, on_root
-from mpispp.simulation import System, generate
-from mpispp.storage.files import open_file, read_all_checked, stored_steps
+from mpispp.simulation import System
+from mpispp.storage.files import read_all_checked, read_on_root, stored_steps
 from mpispp.storage.history import History
 from mpispp.storage.layout import Layout, run_layout
 from mpispp.storage.run import Run
-from mpispp.storage.snapshots import copy_frame, read_records, write_particles
-from mpispp.storage.starts import read_start
+from mpispp.storage.snapshots import copy_frame, write_particles
+from mpispp.storage.systems import resumed, revision_notes, started
 from mpispp.storage.writer import Writer, create
-from mpispp.version import ARITHMETIC_REVISION
 
 Observables = Mapping[str, Callable[[System], float]]
 
@@ -31,10 +30,10 @@ def _furthest(run: Run, output: Path) -> tuple[int, Path] | None:
     )
 
 
-def _read_history(path: Path) -> tuple[dict[str, np.ndarray], int]:
-    with open_file(path) as file:
-        names = [f"{group}/{name}" for group in ("observables", "clusters", "resume") for name in file[group]]
-        return read_all_checked(file, names), int(file.attrs["arithmetic_revision"])
+def _read_history(file: h5py.File) -> dict[str, np.ndarray]:
+    return read_all_checked(
+        file, [f"{group}/{name}" for group in ("observables", "clusters") for name in file[group]]
+    )
 
 
 class Recorder:
@@ -44,22 +43,16 @@ class Recorder:
         self, run: Run, output: Path, comm: Comm, *, command: str = "", observables: Observables | None = None
     ) -> None:
         self.output, self.comm, self.command, self.observables = output, comm, command, observables or {}
-        self.notes: list[str] = []
         step, source = on_root(comm, lambda: _furthest(run, output)) or (0, None)
         self.run = run = replace(run, steps=max(run.steps, step))
         self.history = History(run, self.observables)
         self._finished_already = source == run.path(output) and step == run.steps
         self._draft: Writer | None = None
-        self._ordered: np.ndarray | None = None  # the particles by id, if this step has put them in order
 
-        model, key = run.model, noise_key(run.model, run.start, run.seed, run.replica)
+        self.system = resumed(run, source, comm) if source else started(run, comm)
+        self.notes = revision_notes(source, comm) if source else []
         if source:
-            self.system = System(model, key, comm, read_records(source, comm), step)
-            self._restore(source)
-        elif run.start.digest:
-            self.system = System(model, key, comm, read_start(run, comm))
-        else:
-            self.system = System(model, key, comm, generate(model, key, run.start.source, comm))
+            self.history.restore(read_on_root(source, comm, _read_history))
         if run.frames and not self._finished_already:
             self._begin_draft(source)
         if not source:
@@ -74,7 +67,6 @@ class Recorder:
         end = min(self.step + steps, self.run.steps)
         intervals = [every for every in (self.run.sample_every, self.run.frame_every) if every]
         while self.step < end:
-            self._ordered = None
             self.system.advance(min(end - self.step, *(every - self.step % every for every in intervals)))
             self._record()
 
@@ -94,19 +86,14 @@ class Recorder:
             self._write(path)
         on_root(self.comm, self._remove_checkpoint)
 
+    def close(self) -> None:
+        """Let go of a run that stays unfinished."""
+        if self._draft:
+            self._draft.close()
+
     def _remove_checkpoint(self) -> None:
         self.run.checkpoint_path(self.output).unlink(missing_ok=True)
         self.run.draft_path(self.output).unlink(missing_ok=True)
-
-    def _restore(self, source: Path) -> None:
-        datasets, revision = on_root(self.comm, lambda: _read_history(source))
-        self.history.restore(datasets)
-        self.system.switching[:] = datasets["resume/switching"]
-        if revision != ARITHMETIC_REVISION:
-            self.notes.append(
-                f"{source} was computed with arithmetic revision {revision} and continues with "
-                f"{ARITHMETIC_REVISION}: its bits will differ from an unbroken run's"
-            )
 
     def _begin_draft(self, source: Path | None) -> None:
         """Frames go straight into the future run file. Those stored before are checked and copied into it."""
@@ -119,23 +106,17 @@ class Recorder:
 
     def _record(self) -> None:
         run, system = self.run, self.system
-        sampled, framed = (
-            self.step % run.sample_every == 0,
-            bool(run.frames) and self.step % run.frame_every == 0,
-        )
-        if not (sampled or framed):
-            return
-        sample = system.measure(particles=framed or self.step == run.steps)
-        self._ordered = sample.ordered
-        if sampled:
-            own = {name: float(function(system)) for name, function in self.observables.items()}
+        framed = run.frame_every > 0 and self.step % run.frame_every == 0
+        if self.step % run.sample_every == 0:
+            sample = system.measure(particles=framed or self.step == run.steps)
+            own = {name: observe(system) for name, observe in self.observables.items()}
             self.history.add(sample.values | own, sample.histograms)
             system.switching[:] = 0
-        if framed:
-            write_particles(self._draft, sample.ordered, run.model.box, self.step // run.frame_every)
+        if self._draft and framed:
+            write_particles(self._draft, system.in_order(), run.model.box, self.step // run.frame_every)
 
     def _description(self, run: Run, frames: int) -> tuple[dict[str, Any], Layout]:
-        made_by = {"kind": "run", "arithmetic_revision": ARITHMETIC_REVISION, "command": self.command}
+        made_by = {"kind": "run", "command": self.command}
         own = [name for name in self.history.series if name not in OBSERVABLES]
         return run.attributes | made_by, run_layout(run.model.particles, run.samples, frames, own)
 
@@ -145,5 +126,4 @@ class Recorder:
 
     def _fill(self, writer: Writer) -> None:
         writer.write_from_root(self.history.datasets() | {"resume/switching": self.system.switching})
-        ordered = self.system.measure(particles=True).ordered if self._ordered is None else self._ordered
-        write_particles(writer, ordered, self.run.model.box)
+        write_particles(writer, self.system.in_order(), self.run.model.box)

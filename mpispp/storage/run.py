@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from mpispp.errors import InputError
-from mpispp.identity import MAX_SEED, STARTS, Start, fingerprint
+from mpispp.identity import MAX_SEED, STARTS, Start, fingerprint, noise_key
 from mpispp.model import MAX_STEPS, Model, checked_number, settings
 from mpispp.storage.layout import run_layout, size_of
+from mpispp.version import ARITHMETIC_REVISION
 
 __all__ = ["STARTS", "Run", "Start"]
 
@@ -52,6 +53,10 @@ class Run:
         physics = f"N{model.particles}_rho{model.density:g}_phi{model.threshold:g}_eta{model.noise:g}"
         return f"{physics}_seed{self.seed}_r{self.replica}_{digest}"
 
+    @property
+    def key(self) -> tuple[int, int]:
+        return noise_key(self.model, self.start, self.seed, self.replica)
+
     def path(self, output: Path) -> Path:
         return output / "runs" / f"{self.name}.h5"
 
@@ -73,7 +78,8 @@ class Run:
     def attributes(self) -> dict[str, Any]:
         """What a run file says about its run."""
         start = {"start": self.start.source, "start_digest": self.start.digest, "box": self.model.box}
-        return settings(self.model) | start | {key: getattr(self, key) for key in _RANGES}
+        own = {key: getattr(self, key) for key in _RANGES}
+        return settings(self.model) | start | own | {"arithmetic_revision": ARITHMETIC_REVISION}
 
     @property
     def disk_bytes(self) -> int:

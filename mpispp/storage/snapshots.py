@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mpispp.parallel import Comm, chunks, on_root, share, together
+from mpispp.parallel import Comm, chunks, share, together
 from mpispp.particles import Particles, decode, encode
 from mpispp.storage.checksums import MODULUS, checksum, key_of
-from mpispp.storage.files import open_file, verify
+from mpispp.storage.files import open_file, read_on_root, verify
 from mpispp.storage.layout import PARTICLE_FIELDS
 from mpispp.storage.writer import Writer
 
@@ -26,7 +26,7 @@ def _parts(particles: int, comm: Comm) -> list[range]:
 
 
 def write_particles(writer: Writer, ordered: np.ndarray, box: float, frame: int | None = None) -> None:
-    """Store a Sample's `ordered` records."""
+    """Store the records of `System.in_order`."""
     particles = writer.layout["final/angle"][0][0]
     first = share(particles, writer.comm).start
     for ids in _parts(particles, writer.comm):
@@ -54,22 +54,12 @@ def read_parts(
     for ids in _parts(particles, comm):
         yield ids, together(comm, partial(_read, path, ids, frame, sums))
     totals = {key: comm.allreduce(value) % MODULUS for key, value in sums.items()}
-
-    def check() -> None:
-        with open_file(path) as file:
-            verify(file, totals)
-
-    on_root(comm, check)
+    read_on_root(path, comm, lambda file: verify(file, totals))
 
 
 def read_records(path: Path, comm: Comm) -> np.ndarray:
     """The records of this rank's share of a run file's final particles. They are fractions of the box."""
-
-    def shape() -> tuple[int, float]:
-        with open_file(path) as file:
-            return int(file.attrs["particles"]), float(file.attrs["box"])
-
-    particles, box = on_root(comm, shape)
+    particles, box = read_on_root(path, comm, lambda file: (int(file.attrs["particles"]), file.attrs["box"]))
     own = share(particles, comm)
     records = np.empty((len(own), 4), np.int32)
     for ids, arrays in read_parts(path, comm, particles):
