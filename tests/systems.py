@@ -4,13 +4,12 @@ import numpy as np
 
 from mpispp.model import Model
 from mpispp.observables import size_edges
-from mpispp.parallel import Solo, share
+from mpispp.parallel import SOLO, share
 from mpispp.particles import Particles, decode, encode
 from mpispp.simulation import System, generate
 from tests import twin
 
 KEY = (0x12345678, 0x9ABCDEF0)
-SOLO = Solo()
 
 
 def generated(model, comm=SOLO, start="random", key=KEY):
@@ -27,7 +26,7 @@ def placed(box, position, angle=0.0, state=1, comm=SOLO, **parameters):
 
 
 def all_records(system):
-    return np.concatenate(system.comm.allgather(system.measure(particles=True).ordered))
+    return np.concatenate(system.comm.allgather(system.in_order()))
 
 
 def particles_of(system):
@@ -68,7 +67,7 @@ def assert_step_matches_twin(system):
 
 
 def assert_sample_matches_twin(system):
-    records, (values, histograms, _) = all_records(system), system.measure()
+    records, (values, histograms) = all_records(system), system.measure()
     particles = decode(records, system.model.box)
     labels, wraps = twin.clusters(particles, system.model.box)
     assert records[:, 3].tolist() == labels.tolist()

@@ -1,0 +1,115 @@
+"""Real ranks against one process. `make test` runs these under mpiexec."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mpispp.domain import slab
+from mpispp.errors import InputError
+from mpispp.model import Model
+from mpispp.storage.run import Run
+from mpispp.storage.starts import resolve_start
+from tests.files import contents, interrupt, record
+from tests.systems import all_records, assert_sample_matches_twin, assert_step_matches_twin, generated, placed
+
+pytestmark = pytest.mark.mpi
+
+MODELS = {
+    "critical": Model(particles=1500, density=1.6, threshold=0.74),
+    "flocking": Model(particles=700, density=1.6, threshold=0.3),
+    "dilute": Model(particles=300, density=0.01, attraction="old-state"),
+    "dense": Model(particles=700, density=10, attraction="aligner-pairs"),
+    "variants": Model(particles=501, density=0.5, upper_threshold=0.7, quenched_fraction=0.1, noise=0),
+    "fast-vicsek": Model(particles=200, density=2, threshold=0, coupling=0, aligner_speed=1),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_dataset_equals_one_ranks_even_after_a_restart(comm, shared_path, tmp_path, name):
+    run = Run(model=MODELS[name], steps=2000, sample_every=40, frame_every=500)
+    interrupt(run, shared_path / "slabs", 1234, comm)
+    found = record(run, shared_path / "slabs", comm)
+    if comm.rank == 0:
+        assert contents(found) == contents(record(run, tmp_path / "alone"))
+
+
+def test_a_run_passes_between_rank_counts(comm, shared_path):
+    run = Run(model=MODELS["critical"], steps=600, sample_every=7, frame_every=100)
+    if comm.rank == 0:
+        interrupt(run, shared_path, 150)
+    comm.barrier()
+    record(replace(run, steps=333), shared_path, comm)
+    if comm.rank == 0:
+        assert contents(record(run, shared_path)) == contents(record(run, shared_path / "unbroken"))
+
+
+def test_particles_on_the_edges_of_the_box_and_of_slabs(comm):
+    edges = [-1e-17, 0, 12, 12 - 1e-15, *(np.arange(1, 11) * 12 / 11)]  # this box has 11 rows
+    position = [(x, y + shift) for x in edges[:6] for y in edges for shift in (0, -3e-9)]
+    angle = np.random.default_rng(0).uniform(-3, 3, len(position))
+    system = placed(12, position, angle, comm=comm, repulsion=1)
+    for _ in range(3):
+        assert_sample_matches_twin(system)
+        assert assert_step_matches_twin(system) > 0.9
+
+
+def test_ranks_that_hold_nothing_still_write(comm, shared_path):
+    start = shared_path / "start.txt"
+    if comm.rank == 0:
+        np.savetxt(start, [(x / 3, 0.5, x, 1) for x in range(45)], fmt="%g")
+    comm.barrier()
+    run = Run(
+        model=Model(particles=45, density=0.2), start=resolve_start(str(start)), steps=300, frame_every=100
+    )
+    found = record(run, shared_path / "slabs", comm)
+    if comm.rank == 0:
+        assert contents(found) == contents(record(run, shared_path / "alone"))
+
+
+@pytest.mark.parametrize("density", [1.2, 1.44, 1.7])
+def test_clusters_and_wrapping_across_slabs_match_the_twin(comm, density):
+    for seed in range(8):
+        assert_sample_matches_twin(
+            generated(Model(particles=200, density=density), comm, "nonaligners", (seed, 1))
+        )
+
+
+def test_a_cluster_that_snakes_through_every_slab_many_times(comm):
+    uprights = [(x, y) for x in range(0, 20, 2) for y in np.arange(0, 18.1, 0.9)]
+    bends = [(x + part, 18 * (x % 4 == 0)) for x in range(0, 18, 2) for part in (0.7, 1.4)]
+    values = assert_sample_matches_twin(placed(20, uprights + bends, state=0, comm=comm))
+    assert values["largest_nonaligner_cluster"] == len(uprights + bends)
+
+
+def test_borders_follow_the_work_and_change_no_bit(comm, monkeypatch):
+    """The clock runs ten times faster on rank 0, as on a slow node."""
+    ticks = iter(range(10**6))
+    monkeypatch.setattr(slab, "perf_counter", lambda: next(ticks) * (10 if comm.rank == 0 else 1))
+    system, alone = generated(MODELS["critical"], comm), generated(MODELS["critical"])
+    before = system.slab.borders[1]
+    for each in (system, alone):
+        each.advance(2 * slab.BALANCE_EVERY + 1)
+    assert system.slab.borders[1] < 0.7 * before
+    assert np.array_equal(all_records(system), all_records(alone))
+
+
+def test_an_ordinary_step_sends_one_message_to_each_neighbour_and_nothing_else(comm):
+    calls = []
+
+    class Spy:
+        rank, size = comm.rank, comm.size
+
+        def __getattr__(self, name):
+            calls.append(name)
+            return getattr(comm, name)
+
+    system = generated(MODELS["critical"], comm)
+    system.slab.comm = Spy()
+    system.advance(10)
+    assert sorted(calls) == sorted(["Isend", "Probe", "Recv"] * 20)
+
+
+def test_a_box_too_thin_for_its_ranks_is_refused(comm):
+    with pytest.raises(InputError, match="at most 1 rank"):
+        generated(Model(particles=10, density=1), comm)

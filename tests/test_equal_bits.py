@@ -1,0 +1,57 @@
+"""The same bits on many ranks, on other processors, and in every release of one arithmetic revision."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from mpispp.kernel.target import CPU_FEATURES
+from mpispp.version import ARITHMETIC_REVISION
+
+SCRIPT = """
+import hashlib
+from mpispp import Model, Simulation
+from mpispp.kernel.target import LANES
+digest = hashlib.sha256()
+for options in (
+    {"threshold": 0.74}, {"threshold": 0.3, "attraction": "aligner-pairs"}, {"upper_threshold": 0.7}
+):
+    simulation = Simulation(Model(particles=2500, density=1.6, **options), seed=3)
+    for _ in range(4):
+        simulation.advance(75)
+        digest.update(repr(simulation.measure()).encode())
+    digest.update(b"".join(field.tobytes() for field in simulation.particles()))
+if simulation.comm.rank == 0:
+    print(digest.hexdigest()[:16], LANES, simulation.comm.size)
+"""
+
+# Stored runs continue with these bits. A change to them must raise ARITHMETIC_REVISION.
+DIGESTS = {1: "035769f3d248cb61"}
+
+
+def run(*launcher, **environment):
+    command = [*launcher, sys.executable, "-c", SCRIPT]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    digest, lanes, ranks = done.stdout.split()
+    assert digest == DIGESTS[ARITHMETIC_REVISION]
+    return int(lanes), int(ranks)
+
+
+def test_one_process():
+    assert run()[1] == 1
+
+
+@pytest.mark.parametrize("ranks", [8, 16])
+def test_many_ranks(ranks):
+    assert run("mpiexec", "-n", str(ranks))[1] == ranks
+
+
+def test_a_generic_processor():
+    assert run(NUMBA_CPU_NAME="generic")[0] == 4
+
+
+@pytest.mark.skipif("+avx512f" not in CPU_FEATURES, reason="without AVX-512 the other tests cover this")
+def test_avx2():
+    assert run(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma")[0] == 8
