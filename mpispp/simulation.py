@@ -67,13 +67,14 @@ class System:
         self.switching += counts[:CROWDED]
         if counts[CROWDED]:
             raise RunError(
-                f"by step {self.step} a particle had more than {MAX_NEIGHBOURS} neighbours, which is the limit; "
+                f"by step {self.step} a particle had more than the limit of {MAX_NEIGHBOURS} neighbours; "
                 "lower the density or raise the repulsion"
             )
 
     def measure(self, *, particles: bool = False) -> Sample:
         """The observables now. With `particles`, the same pass over the clusters serves `in_order`."""
         tally, (x, y), clusters = take_census(self.slab, self._bins, particles)
+        wraps = tally[:, [join.ANY_WRAPS_X, join.ANY_WRAPS_Y]].T.ravel().tolist()
         values = {
             "step": self.step,
             "largest_nonaligner_cluster": int(tally[0, join.LARGEST]),
@@ -81,9 +82,7 @@ class System:
             "aligners": int(tally[1, join.MEMBERS]),
             "polarization": min(math.sqrt(x * x + y * y) / (ONE * self.model.particles), 1.0),
             **dict(zip(SWITCHING, self.switching.tolist(), strict=True)),
-            **dict(
-                zip(WRAPPING, tally[:, [join.ANY_WRAPS_X, join.ANY_WRAPS_Y]].T.ravel().tolist(), strict=True)
-            ),
+            **dict(zip(WRAPPING, wraps, strict=True)),
         }
         if clusters is not None:
             self._ordered = in_id_order(self.comm, self.slab.own, clusters, self.model.particles)

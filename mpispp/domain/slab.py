@@ -12,7 +12,7 @@ from mpispp.kernel.memory import RECORD
 from mpispp.kernel.noise import Key
 from mpispp.kernel.room import new_store, with_room
 from mpispp.kernel.step import advance_alone, sweep
-from mpispp.kernel.store import receive
+from mpispp.kernel.store import Store, receive
 from mpispp.parallel import Comm, summed
 
 BALANCE_EVERY = 50  # steps
@@ -21,6 +21,9 @@ UPWARD, DOWNWARD = 7101, 7102  # message tags
 
 class Slab:
     """Every method is collective. Between calls the ghost rows are up to date."""
+
+    store: Store
+    borders: np.ndarray  # rank k owns the rows from borders[k] to borders[k + 1] - 1
 
     def __init__(self, comm: Comm, grid: Grid, rule: Rule, records: np.ndarray) -> None:
         self.comm, self.grid, self.rule = comm, grid, rule

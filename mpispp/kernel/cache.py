@@ -20,6 +20,7 @@ from mpispp.kernel.target import CPU_NAME, MACHINE
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _config: Any = numba.config
+_njit: Any = numba.njit
 
 
 @cache
@@ -54,7 +55,7 @@ def filling() -> Iterator[None]:
 
 def compiled(function: Callable[..., Any]) -> Any:
     """A cached function for Python to call. With nowhere to write, it is compiled afresh in each process."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _njit(**_OPTIONS)(function)
     with suppress(OSError, RuntimeError):
         folder().mkdir(parents=True, exist_ok=True)
         if os.access(folder(), os.W_OK):
@@ -68,9 +69,9 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a compiled function that costs no call. It may not allocate."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A larger part of a compiled function, kept apart to save compile time. It may not allocate."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)

@@ -6,7 +6,7 @@ from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.links import link
-from mpispp.kernel.memory import RECORD, Pointer, offset, pointer
+from mpispp.kernel.memory import Pointer, offset, pointer
 from mpispp.kernel.store import HEADING, ID, Store, X, record_at, unsigned
 from mpispp.kernel.target import LANES
 
@@ -32,7 +32,7 @@ def _tabulate(records: Pointer, numbers: Pointer, ghosts: int, count: int, table
     for cluster in range(len(table)):
         table[cluster, SIZE], table[cluster, LOWEST_ID] = 0, 2**32
     for index in range(count):
-        cluster, record = np.uint32(numbers[index]), record_at(records, index)
+        cluster, record = unsigned(numbers[index]), record_at(records, index)
         table[cluster, SIZE] += index >= ghosts
         table[cluster, LOWEST_ID] = min(table[cluster, LOWEST_ID], unsigned(record[ID]))
         table[cluster, FLAGS] = record[HEADING] & ALIGNERS
@@ -42,10 +42,8 @@ def _tabulate(records: Pointer, numbers: Pointer, ghosts: int, count: int, table
 def _list_ports(records: Pointer, numbers: Pointer, ports: np.ndarray) -> None:
     """A row's clusters in order of x and id, which two ranks agree on. The row is nearly in that order."""
     for index in range(len(ports)):
-        place, key = (
-            index,
-            (unsigned(records[RECORD * index + X]) - 2**31) << 32 | unsigned(records[RECORD * index + ID]),
-        )
+        place, record = index, record_at(records, index)
+        key = (unsigned(record[X]) - 2**31) << 32 | unsigned(record[ID])
         while place and ports[place - 1, 1] > key:
             ports[place, 0], ports[place, 1] = ports[place - 1, 0], ports[place - 1, 1]
             place -= 1
@@ -76,18 +74,12 @@ def survey(
     links = links[1 : links[0, 0] + 1]
 
     records, clusters = record_at(pointer(particles.records), starts[0]), pointer(numbers)
-    table, ports = (
-        np.empty((_number(clusters, count), 3), np.int64),
-        np.empty((ghosts + count - top, 2), np.int64),
-    )
+    table = np.empty((_number(clusters, count), 3), np.int64)
+    ports = np.empty((ghosts + count - top, 2), np.int64)
     _tabulate(records, clusters, ghosts, count, table)
     _list_ports(records, clusters, ports[:ghosts])
     _list_ports(record_at(records, top), offset(clusters, top), ports[ghosts:])
     for k in range(len(links)):
-        links[k, 0], links[k, 1], links[k, 2], links[k, 3] = (
-            clusters[links[k, 0]],
-            clusters[links[k, 1]],
-            1,
-            0,
-        )
+        links[k, 0], links[k, 1] = clusters[links[k, 0]], clusters[links[k, 1]]
+        links[k, 2], links[k, 3] = 1, 0
     return table, links, ports, numbers[:count], heading

@@ -5,6 +5,7 @@ import numpy as np
 from mpispp.kernel.cache import compiled, inlined
 from mpispp.kernel.clusters import ALIGNERS, FLAGS, LOWEST_ID, SIZE, WRAPS_X, WRAPS_Y
 from mpispp.kernel.lanes import bit_length
+from mpispp.kernel.memory import wide
 
 # A tally has a row for non-aligners and one for aligners. These columns combine by maximum; the rest, by sum.
 LARGEST, ANY_WRAPS_X, ANY_WRAPS_Y, MEMBERS, HISTOGRAM = range(5)
@@ -22,7 +23,7 @@ def _root(forest: np.ndarray, node: int) -> tuple[int, int, int]:
     """The root of a node, and the node's winding in x and y relative to it."""
     x = y = 0
     while forest[node, 0] >= 0:
-        x, y, node = x + forest[node, 1], y + forest[node, 2], np.int64(forest[node, 0])
+        x, y, node = x + forest[node, 1], y + forest[node, 2], wide(forest[node, 0])
     return node, x, y
 
 
@@ -63,12 +64,8 @@ def fuse(
             continue
         size, lowest, flags = table[node, SIZE], table[node, LOWEST_ID], table[node, FLAGS]
         if fates[node] < 0:
-            table[kept, SIZE], table[kept, LOWEST_ID], table[kept, FLAGS], fates[node] = (
-                size,
-                lowest,
-                flags,
-                ~kept,
-            )
+            table[kept, SIZE], table[kept, LOWEST_ID], table[kept, FLAGS] = size, lowest, flags
+            fates[node] = ~kept
             kept += 1
             continue
         kind, fates[node] = flags & ALIGNERS, lowest
@@ -89,10 +86,6 @@ def seam(top: np.ndarray, bottom: np.ndarray, boxes_up: int) -> np.ndarray:
     """The links between two views of one row: one slab's top ports and the next one's bottom ports."""
     links = np.empty((len(top), 4), np.int64)
     for k in range(len(top)):
-        links[k, 0], links[k, 1], links[k, 2], links[k, 3] = (
-            top[k, 0],
-            bottom[k, 0],
-            top[k, 1] - bottom[k, 1],
-            boxes_up,
-        )
+        links[k, 0], links[k, 1] = top[k, 0], bottom[k, 0]
+        links[k, 2], links[k, 3] = top[k, 1] - bottom[k, 1], boxes_up
     return links

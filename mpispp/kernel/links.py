@@ -23,6 +23,7 @@ from mpispp.kernel.memory import (
     pointer,
     store,
     store_tile_minimum,
+    wide,
 )
 from mpispp.kernel.pairs import squared_distance, tile_columns
 from mpispp.kernel.rows import Row, divide_scratch, read_row, window
@@ -62,12 +63,8 @@ def _meet(
     forest: Forest,
 ) -> tuple[Ints, int]:
     """Lower a tile's labels to those of its earlier neighbours among the candidates, and note the links."""
-    x, y, heading, own = (
-        load_tile(row.x, tile),
-        load_tile(row.y, tile),
-        load_tile(row.heading, tile),
-        load_tile(row.id, tile),
-    )
+    x, y = load_tile(row.x, tile), load_tile(row.y, tile)
+    heading, own = load_tile(row.heading, tile), load_tile(row.id, tile)
     real, (at, end) = lane_numbers() < (row.size - tile) * SPAN, candidates
     highest = 2**31 - 1 if other.first == row.first else -1  # of only two rows, the lower is also the upper
     while at < end:
@@ -91,10 +88,10 @@ def _meet(
 
 @inlined
 def _root(parents: Pointer, node: int) -> int:
-    node = np.int64(parents[parents[node]])  # nearly always enough, and it takes no branch
+    node = wide(parents[parents[node]])  # nearly always enough, and it takes no branch
     while parents[node] != node:
         parents[node] = parents[parents[node]]
-        node = np.int64(parents[node])
+        node = wide(parents[node])
     return node
 
 
@@ -110,10 +107,8 @@ def _unite(labels: Pointer, noted: int, forest: Forest) -> None:
     at = 0
     while at < kept:
         lane = lowest_bit(notes[at + 2])
-        a, b = (
-            _root(parents, labels[notes[at] + lane // SPAN]),
-            _root(parents, labels[notes[at + 1] + lane % SPAN]),
-        )
+        a = _root(parents, labels[notes[at] + lane // SPAN])
+        b = _root(parents, labels[notes[at + 1] + lane % SPAN])
         parents[max(a, b)] = min(a, b)
         notes[at + 2] = rest = notes[at + 2] & (notes[at + 2] - 1)
         at += 3 * (rest == 0)
@@ -122,25 +117,22 @@ def _unite(labels: Pointer, noted: int, forest: Forest) -> None:
 @subroutine
 def _link_row(below: Row, row: Row, first: int, grid: Grid, rule: Rule, forest: Forest) -> None:
     """Link a row, whose first record has the index `first`, to itself and to the row below."""
-    parents, labels, done, noted = forest.parents, row.id, 0, np.int64(0)
+    parents, labels, done, noted = forest.parents, row.id, 0, wide(0)
     for copy in (0, row.size):
         for at in range(0, row.size, LANES):
             store(labels, copy + at, lane_numbers() + (first + at))
     for tile in range(0, row.size, TILE):
         left, right = tile_columns(row, tile, grid)
-        under, beside = (
-            window(below, left - grid.reach, right + grid.reach, grid),
-            window(row, left - grid.reach, right, grid),
-        )
+        under = window(below, left - grid.reach, right + grid.reach, grid)
+        beside = window(row, left - grid.reach, right, grid)
         lowest, noted = _meet(load_tile(labels, tile), noted, row, tile, below, under, rule, forest)
         lowest, noted = _meet(lowest, noted, row, tile, row, beside, rule, forest)
         store_tile_minimum(parents, first + tile, lowest)
         end = min(tile + TILE, row.size)
         if end == row.size or noted + 3 * ((row.size + below.size) // SPAN + 3) > forest.room:
             for index in range(done, end):
-                labels[index] = labels[row.size + index] = parents[first + index] = parents[
-                    parents[first + index]
-                ]
+                label = parents[parents[first + index]]
+                labels[index] = labels[row.size + index] = parents[first + index] = label
             _unite(labels, noted, forest)
             done, noted = end, 0
     for index in range(row.size):
@@ -153,7 +145,7 @@ def link(particles: Store, grid: Grid, rule: Rule, parents: np.ndarray, seams: n
     records, starts, scratch = pointer(particles.records), particles.starts, divide_scratch(particles, grid)
     forest = Forest(pointer(parents), scratch.spare, scratch.size - 3 * scratch.row_size, seams)
     sum_x = sum_y = 0
-    below = read_row(records, starts[0], starts[0], np.int64(2), grid, scratch)
+    below = read_row(records, starts[0], starts[0], wide(2), grid, scratch)
     for local in range(len(starts) - 2):
         row = read_row(records, starts[local], starts[local + 1], local, grid, scratch)
         move(record_at(records, row.first), scratch.spare, RECORD * row.size)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -15,15 +16,20 @@ POINTER, INDEX = types.CPointer(types.int32), types.int64
 RECORD = 4  # integers in a particle's record
 _FIELDS = types.UniTuple(INTS, RECORD)
 
+# Makes an index of a 32-bit word or a literal, for each of which numba would compile a function anew.
+wide: Any = np.int64
 
-@intrinsic
-def pointer(_: Any, array: Any) -> Any:
+
+def _first_element(_: Any, array: Any) -> Any:
     """The first element of an int32 array. The caller must keep the array alive."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
     return (POINTER(array), generate) if array.dtype == types.int32 and array.layout == "C" else None
+
+
+pointer: Any = intrinsic(_first_element)
 
 
 def _address(builder: Any, start: Any, index: Any, count: int) -> Any:
@@ -43,7 +49,7 @@ def _record_index(builder: Any, index: Any) -> Any:
 
 
 def _loader(count: int, order: list[int]) -> Any:
-    return primitive(INTS, POINTER, INDEX)(lambda b, *place: shuffle(b, _read(b, *place, count), order))
+    return primitive(INTS, POINTER, INDEX)(lambda b, start, at: shuffle(b, _read(b, start, at, count), order))
 
 
 def _tile_storer(combine: Callable[..., Any]) -> Any:
@@ -72,9 +78,8 @@ def load_records(builder: Any, records: Any, index: Any) -> Any:
     block = _read(builder, records, _record_index(builder, index), RECORD * LANES)
     fields = ir.ArrayType(INTS.vector, RECORD)(ir.Undefined)
     for field in range(RECORD):
-        fields = builder.insert_value(
-            fields, shuffle(builder, block, range(field, RECORD * LANES, RECORD)), field
-        )
+        lanes = shuffle(builder, block, range(field, RECORD * LANES, RECORD))
+        fields = builder.insert_value(fields, lanes, field)
     return fields
 
 
@@ -104,9 +109,8 @@ def copy_record(builder: Any, target: Any, source: Any) -> None:
 @primitive(types.void, POINTER, INDEX, INDEX)
 def swap_records(builder: Any, records: Any, first: Any, second: Any) -> None:
     places = [_record_index(builder, index) for index in (first, second)]
-    for place, value in zip(
-        places[::-1], [_read(builder, records, at, RECORD) for at in places], strict=True
-    ):
+    values = [_read(builder, records, place, RECORD) for place in places]
+    for place, value in zip(places[::-1], values, strict=True):
         _write(builder, records, place, value)
 
 

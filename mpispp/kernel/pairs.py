@@ -24,7 +24,17 @@ from mpispp.kernel.lanes import (
     to_floats,
     where,
 )
-from mpispp.kernel.memory import Pointer, load, load_span, load_tile, offset, pointer, store, store_tile_sum
+from mpispp.kernel.memory import (
+    Pointer,
+    load,
+    load_span,
+    load_tile,
+    offset,
+    pointer,
+    store,
+    store_tile_sum,
+    wide,
+)
 from mpispp.kernel.rows import Row, window
 from mpispp.kernel.rule import Neighbourhood, Particle, aligns, attracted, pull, push
 from mpispp.kernel.store import cell_of
@@ -90,34 +100,20 @@ def _summer(forces: bool, pairs_only: bool = False) -> Any:
             else:
                 push_x = where(r_squared < rule.core_squared, push_x + 1, push_x)
             first += SPAN
-        return (
-            size,
-            heading_x,
-            heading_y,
-            push_x,
-            push_y,
-            pull_x,
-            pull_y,
-            spans + (first - candidates[0]) // SPAN,
-        )
+        spans += (first - candidates[0]) // SPAN
+        return size, heading_x, heading_y, push_x, push_y, pull_x, pull_y, spans
 
     @subroutine
     def sum_tiles(rows: Rows, tiles: Pointer, count: int, grid: Grid, rule: Rule, out: Sums) -> None:
         below, row, above = rows
         for index in range(count):
-            tile = np.int64(tiles[index])
+            tile = wide(tiles[index])
             x, y = load_tile(row.x, tile), load_tile(row.y, tile)
             left, right = tile_columns(row, tile, grid)
             left, right = left - grid.reach, right + grid.reach
             zero = ints(0)
-            sums = meet(
-                (zero, zero, zero, zero, zero, zero, zero, np.int64(0)),
-                x,
-                y,
-                below,
-                window(below, left, right, grid),
-                rule,
-            )
+            sums = zero, zero, zero, zero, zero, zero, zero, wide(0)
+            sums = meet(sums, x, y, below, window(below, left, right, grid), rule)
             sums = meet(sums, x, y, row, window(row, left, right, grid), rule)
             if grid.rows > 2:  # or else the row above is the row below
                 sums = meet(sums, x, y, above, window(above, left, right, grid), rule)
@@ -178,9 +174,8 @@ def sum_neighbours(rows: Rows, grid: Grid, rule: Rule, sums: Sums) -> None:
     count = 0
     for at in range(0, row.size, LANES):
         old, near = lanes_of(row, sums, at)
-        forced = (load(sums.start, PUSH_X * sums.stride + at) > 1) | attracted(
-            old, aligns(old, near, rule), rule
-        )
+        pushed = load(sums.start, PUSH_X * sums.stride + at) > 1
+        forced = pushed | attracted(old, aligns(old, near, rule), rule)
         count = _list_tiles(tiles, count, at, row.size, mask_bits(forced), True)
         for field in range(PUSH_X, PULL_Y + 1):
             store(sums.start, field * sums.stride + at, ints(0))

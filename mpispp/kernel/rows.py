@@ -6,8 +6,6 @@ field is stored twice over, end to end, which makes a window across the periodic
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.constants import ONE
 from mpispp.kernel.functions import unit_vector
@@ -24,6 +22,7 @@ from mpispp.kernel.memory import (
     pointer,
     running_sum,
     store,
+    wide,
 )
 from mpispp.kernel.store import Store, X, cell_of, record_at, widest_row
 from mpispp.kernel.target import LANES
@@ -88,7 +87,7 @@ def _sort_by_column(records: Pointer, size: int, columns: int, starts: Pointer, 
         store(starts, column, total + (sums - counts))
         total += last_lane(sums)
     for index in range(size):
-        place = np.int64(starts[cell_of(records[RECORD * index + X], columns)]) + ranks[index]
+        place = wide(starts[cell_of(records[RECORD * index + X], columns)]) + ranks[index]
         copy_record(record_at(scratch.spare, place), record_at(records, index))
 
 
@@ -123,7 +122,7 @@ def window(row: Row, left: int, right: int, grid: Grid) -> tuple[int, int]:
     right = left + width
     wraps = right > grid.columns
     right -= grid.columns if wraps else 0
-    return np.int64(row.starts[left]), row.starts[right] + (row.size if wraps else 0)
+    return wide(row.starts[left]), row.starts[right] + (row.size if wraps else 0)
 
 
 @compiled

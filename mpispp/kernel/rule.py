@@ -81,16 +81,9 @@ def update(old: Particle, near: Neighbourhood, xi: Ints, rule: Rule) -> Particle
 
     # 3. New heading: theta' = arg[n_i + s' sum n_j + alpha sum f u_ij] + eta xi.
     attraction = where(attracted(old, aligner, rule), rule.coupling, 0.0)
-    x = (
-        where(aligner, near.heading[0], near.own[0])
-        + rule.repulsion * near.push[0]
-        + attraction * near.pull[0]
-    )
-    y = (
-        where(aligner, near.heading[1], near.own[1])
-        + rule.repulsion * near.push[1]
-        + attraction * near.pull[1]
-    )
+    x, y = where(aligner, near.heading[0], near.own[0]), where(aligner, near.heading[1], near.own[1])
+    x = x + rule.repulsion * near.push[0] + attraction * near.pull[0]
+    y = y + rule.repulsion * near.push[1] + attraction * near.pull[1]
     unmoved = ((x == near.own[0]) & (y == near.own[1])) | ((x == 0.0) & (y == 0.0))
     angle = where(unmoved, old.angle, argument(x, y)) + rounded(rule.noise * to_floats(xi))
 

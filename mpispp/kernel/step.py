@@ -6,7 +6,7 @@ from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.constants import MAX_NEIGHBOURS, WIDTH, Rule
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.lanes import count_bits, ints, lane_numbers, lowest_bit, mask_bits, unsigned_below, where
-from mpispp.kernel.memory import RECORD, Pointer, move, offset, pointer, store_records, swap_records
+from mpispp.kernel.memory import RECORD, Pointer, move, offset, pointer, store_records, swap_records, wide
 from mpispp.kernel.noise import Key, threefry
 from mpispp.kernel.pairs import SUM_FIELDS, Sums, lanes_of, sum_neighbours
 from mpispp.kernel.rows import Row, divide_scratch, read_row
@@ -64,7 +64,7 @@ def _pass_on(records: Pointer, row: Row, edges: tuple[int, int], marks: Pointer,
     """Swap the leavers to the two ends of the row's records, and draw its `bounds` in to exclude them."""
     leavers, count = row.id, 0  # the ids are not needed again
     for at in range(0, row.size, LANES):
-        bits = np.int64(marks[at])
+        bits = wide(marks[at])
         while bits:
             leavers[count] = at + lowest_bit(bits)
             count += 1
@@ -91,8 +91,8 @@ def sweep(particles: Store, grid: Grid, rule: Rule, key: Key, step: int, counts:
     if scratch.size > len(particles.scratch) or starts[-1] + LANES > len(particles.records):
         return False
     sums = Sums(scratch.spare, scratch.stride // 2)
-    below = read_row(records, starts[0], starts[1], np.int64(0), grid, scratch)
-    row = read_row(records, starts[1], starts[2], np.int64(1), grid, scratch)
+    below = read_row(records, starts[0], starts[1], wide(0), grid, scratch)
+    row = read_row(records, starts[1], starts[2], wide(1), grid, scratch)
     starts[0] = starts[1]
     for local in range(1, top):
         above = read_row(records, starts[local + 1], starts[local + 2], local + 1, grid, scratch)

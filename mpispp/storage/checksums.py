@@ -16,9 +16,8 @@ def checksum(values: np.ndarray, first: int = 0) -> int:
     total = (first + len(bits)) ** 2 - first**2
     for part in chunks(len(bits), len(_ODD)):
         words = bits[part].astype(np.uint64, copy=False)
-        total += int(np.einsum("i,i", words, _ODD[: len(words)])) + 2 * (first + part.start) * int(
-            words.sum()
-        )
+        total += int(np.einsum("i,i", words, _ODD[: len(words)]))
+        total += 2 * (first + part.start) * int(words.sum())
     return total % MODULUS
 
 

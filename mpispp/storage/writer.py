@@ -31,6 +31,7 @@ def _checksum_keys(layout: Layout) -> list[str]:
 
 
 def _rename(source: Path, target: Path) -> None:
+    target.parent.mkdir(exist_ok=True)
     source.replace(target)
     folder = os.open(target.parent, os.O_RDONLY)
     with suppress(OSError):  # some file systems cannot sync a folder
@@ -99,11 +100,8 @@ class Writer:
 
     def sync(self) -> None:
         """Store the checksums of all that is written, and wait until it is on the disk."""
-        table = np.empty(*self.layout["checksums"])
-        table["path"] = [key.encode() for key in self._keys]
-        table["value"] = summed(
-            self.comm, np.array([self._sums[key] % MODULUS for key in self._keys], np.uint64)
-        )
+        values = summed(self.comm, np.array([self._sums[key] % MODULUS for key in self._keys], np.uint64))
+        table = np.rec.fromarrays([[key.encode() for key in self._keys], values], self.layout["checksums"][1])
         self._put("checksums", 0, table if self.comm.rank == 0 else table[:0])
         self._guarded(self._driver.sync)
 
@@ -114,7 +112,7 @@ class Writer:
         """Sync and close the file, and give it its name in one atomic step."""
         self.sync()
         self.close()
-        self._guarded(lambda: target.parent.mkdir(exist_ok=True) or _rename(self.path, target), on_root)
+        self._guarded(lambda: _rename(self.path, target), on_root)
         self.path = target
         if reopen:
             self._driver = self._guarded(lambda: open_driver(target, self.comm))
