@@ -14,33 +14,20 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def pytest_runtest_logreport(report):
     """A failure on one rank would leave the others waiting for it."""
-    if (
-        report.failed
-        and (mpi := sys.modules.get("mpi4py.MPI"))
-        and mpi.Is_initialized()
-        and mpi.COMM_WORLD.size > 1
-    ):
-        print(
-            f"\nrank {mpi.COMM_WORLD.rank}: {report.nodeid}\n{report.longreprtext}",
-            file=sys.__stderr__,
-            flush=True,
-        )
+    mpi = sys.modules.get("mpi4py.MPI")
+    if report.failed and mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+        failure = f"\nrank {mpi.COMM_WORLD.rank}: {report.nodeid}\n{report.longreprtext}"
+        print(failure, file=sys.__stderr__, flush=True)
         mpi.COMM_WORLD.Abort(1)
 
 
-@pytest.fixture(params=[2, 3, 4])
-def comm(request):
-    """The first 2, 3 and 4 ranks, for tests marked `mpi`. The other ranks skip the test."""
+@pytest.fixture
+def comm():
+    """All ranks, for tests marked `mpi`."""
     from mpi4py import MPI
 
-    world = MPI.COMM_WORLD
-    if world.size < request.param:
-        pytest.skip(f"needs {request.param} ranks")
-    group = world.Split(world.rank < request.param)
-    if world.rank >= request.param:
-        pytest.skip("this rank sits the test out")
-    yield group
-    group.Free()
+    assert MPI.COMM_WORLD.size > 1, "run these tests with `make test-ranks`"
+    return MPI.COMM_WORLD
 
 
 @pytest.fixture

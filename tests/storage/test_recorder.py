@@ -26,10 +26,8 @@ RUN = Run(model=Model(particles=150, density=1.6), steps=500, sample_every=10, f
     frame_every=st.sampled_from([0, 35, 100]),
 )
 def test_resumed_and_extended_runs_equal_unbroken_ones(tmp_path_factory, stops, sample_every, frame_every):
-    run, output = (
-        replace(RUN, steps=301, sample_every=sample_every, frame_every=frame_every),
-        tmp_path_factory.mktemp("out"),
-    )
+    run = replace(RUN, steps=301, sample_every=sample_every, frame_every=frame_every)
+    output = tmp_path_factory.mktemp("out")
     for step, finished in sorted(stops):
         record(replace(run, steps=step), output) if finished else interrupt(run, output, step)
     assert contents(record(run, output)) == contents(record(run, output / "unbroken"))
@@ -46,9 +44,7 @@ def test_the_file_holds_what_the_format_says(tmp_path):
         assert np.array_equal(np.diff(series["aligners"]), gained[1:])
         assert np.array_equal(file["frames/state"][()].sum(axis=1), series["aligners"][::10])
         assert np.array_equal(file["frames/position"][-1], file["final/position"])
-        assert file["frames/position"][()].min() >= 0 and file["frames/position"][()].max() < math.sqrt(
-            150 / 1.6
-        )
+        assert 0 <= np.min(file["frames/position"]) < np.max(file["frames/position"]) < math.sqrt(150 / 1.6)
         assert file["clusters/samples"][()].tolist() == [2] * 25 + [1]
         last = file["clusters/aligners"][-1].sum() + file["clusters/nonaligners"][-1].sum()
         assert last == len(np.unique(file["final/cluster"]))
@@ -56,7 +52,7 @@ def test_the_file_holds_what_the_format_says(tmp_path):
 
 def test_xarray_opens_the_observables(tmp_path):
     xarray = pytest.importorskip("xarray")
-    with xarray.open_dataset(record(RUN, tmp_path), group="observables", engine="h5netcdf", phony_dims="sort") as data:
+    with xarray.open_dataset(record(RUN, tmp_path), group="observables", phony_dims="sort") as data:
         assert data["aligners"].sel(step=0) == 150
 
 

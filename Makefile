@@ -1,0 +1,60 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -q
+MPIEXEC = $(BIN)/mpiexec
+MPI_TESTS = $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
+INSTALL = $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
+
+.PHONY: quickstart test test-ranks test-slow test-mpio lint benchmark lock
+
+quickstart: $(VENV)/with-mpich  ## install, run a small sweep on two ranks, and write its report
+	$(MPIEXEC) -n 2 $(BIN)/mpispp jobs/quickstart.toml
+	$(BIN)/mpispp-analysis report results/quickstart
+
+test: $(VENV)/with-mpich $(VENV)/with-dev
+	$(PYTEST) -m 'not slow and not mpi'
+	$(MAKE) --no-print-directory test-ranks
+
+test-ranks:  ## the tests under pytest-mpi, on 2, 3 and 4 ranks; only rank 0 reports
+	for others in 1 2 3; do \
+		$(MPIEXEC) -n 1 $(PYTEST) -m mpi --only-mpi $(MPI_TESTS) : \
+			-n $$others $(BIN)/python -m pytest -m mpi --only-mpi $(MPI_TESTS) \
+			-p no:terminal -p no:cacheprovider -o addopts=--import-mode=importlib || exit; \
+	done
+
+test-slow: $(VENV)/with-mpich $(VENV)/with-dev  ## long validation: steady states, 200 kills, coverage
+	$(PYTEST) -m slow
+
+# Needs Debian's openmpi-bin, libopenmpi-dev, libhdf5-openmpi-dev and pkg-config.
+test-mpio: .venv-mpio/ready  ## the tests on ranks again, with Open MPI and h5py's own mpio driver
+	.venv-mpio/bin/python -c 'import h5py; assert h5py.get_config().mpi'
+	$(MAKE) test-ranks VENV=.venv-mpio MPIEXEC='mpiexec.openmpi --allow-run-as-root --oversubscribe'
+
+lint: $(VENV)/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+benchmark: $(VENV)/with-mpich $(VENV)/with-benchmark  ## measure everything, and rewrite docs/performance.md
+	$(BIN)/python -m benchmarks --write
+
+lock:  ## pin the newest versions that every supported Python can install; needs uv
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --upgrade \
+		--no-header --no-annotate pyproject.toml --output-file constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/with-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[$*]'
+	touch $@
+
+.venv-mpio/ready:
+	$(PYTHON) -m venv .venv-mpio
+	.venv-mpio/bin/pip install --quiet --upgrade mpi4py numpy cython pkgconfig setuptools wheel packaging
+	CFLAGS='-O1 -g0' CC=mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi \
+		.venv-mpio/bin/pip install --quiet --no-build-isolation --no-binary h5py h5py
+	.venv-mpio/bin/pip install --quiet --editable . pytest pytest-mpi hypothesis
+	touch $@
