@@ -1,0 +1,1 @@
+"""Speed and memory. Each module prints Markdown; `python -m benchmarks` runs them all."""
