@@ -1,12 +1,13 @@
 """What `run` prints: the plan of a dry run, and the outcome of a real one."""
 
+import math
 import shlex
 
 from mpispp.cli.screen import complain, print_table, say
 from mpispp.ensemble.collect import ENSEMBLE
 from mpispp.ensemble.job import Job
 from mpispp.ensemble.launch import Outcome
-from mpispp.ensemble.overview import SHOWN, Point, overview
+from mpispp.ensemble.overview import SHOWN, Point, overview, setting, varying_keys
 from mpispp.ensemble.planning import Plan
 from mpispp.ensemble.resources import PROCESS_BYTES
 from mpispp.ensemble.survey import Task
@@ -16,19 +17,27 @@ _POINTS = 30
 _FAILURES = 5
 
 
-def _planned(task: Task, ranks: int | None) -> list[object]:
+def _hours(seconds: float) -> str:
+    """Two significant digits or more, and never an exponent."""
+    hours = seconds / 3600
+    return f"{hours:,.{max(0, 1 - math.floor(math.log10(hours or 10)))}f}"
+
+
+def _planned(task: Task, keys: list[str], ranks: int | None) -> list[object]:
     run, stored = task.run, "done" if task.is_done else task.step
+    which = [*(setting(run, key) for key in keys), run.seed, run.replica]
     sizes = map(size_text, (run.memory_bytes, run.disk_bytes))
-    return [run.name, run.steps, stored, ranks, *sizes, f"{task.cost / 3600:.3g}"]
+    return [*which, run.steps, stored, ranks, *sizes, _hours(task.cost)]
 
 
 def print_plan(job: Job, plan: Plan) -> None:
     widths = {task.run.name: width for width, tasks in plan.stages for task in tasks}
-    header = ["run", "steps", "stored", "ranks", "memory", "disk", "core-hours"]
-    print_table(header, (_planned(task, widths.get(task.run.name)) for task in plan.tasks))
-    hours = f"{plan.cost / 3600:,.0f}" if plan.cost > 360_000 else f"{plan.cost / 3600:.2g}"
+    keys = list(dict.fromkeys(["particles", *varying_keys(job.runs)]))
+    header = [*keys, "seed", "replica", "steps", "stored", "ranks", "memory", "disk", "core-hours"]
+    print_table(header, (_planned(task, keys, widths.get(task.run.name)) for task in plan.tasks))
+    cost = f"{_hours(plan.cost)} core-hours ({duration_text(plan.cost)} on one core)"
     say(f"\n{plan.missing:,} of {counted(len(plan.tasks), 'run')} to compute, into {job.output}")
-    say(f"About {hours} core-hours ({duration_text(plan.cost)} on one core), {size_text(plan.disk)} of disk")
+    say(f"About {cost}, {size_text(plan.disk)} of disk")
     say(f"Each rank takes {size_text(PROCESS_BYTES)} of memory besides its part of a run")
     for note in plan.notes:
         say(f"Note: {note}")

@@ -65,7 +65,9 @@ def collect(output: Path, comm: Comm, control: Control) -> int:
                 control.note(f"collecting {counted(len(names), 'run')} into {output / ENSEMBLE}")
             with suppress(Replaced):
                 sources = [output / "runs" / f"{name}.h5" for name in names]
-                write_ensemble(output / ENSEMBLE, sources, digest, comm, pace)
+                kept = write_ensemble(output / ENSEMBLE, sources, digest, comm, pace)
+                if kept and comm.rank == 0:
+                    control.note(f"the old {ENSEMBLE} may hold results that runs/ lacks; it is now {kept}")
                 return len(names)
     finally:
         claim.release()

@@ -1,7 +1,9 @@
 """The contents of `ensemble.h5`: runs end to end, of which each rank reads and writes one block."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from mpispp.errors import InputError, RunError
 from mpispp.observables import OBSERVABLES, size_edges
-from mpispp.parallel import Comm, share, together
+from mpispp.parallel import Comm, on_root, share, together
 from mpispp.storage.files import open_file, read_all_checked, stored_run
 from mpispp.storage.layout import KINDS, Layout
 from mpispp.storage.writer import Writer, create
@@ -100,9 +102,9 @@ def _batches(comm: Comm, entries: Sequence[_Entry], bins: int) -> list[list[_Ent
     return batches + [[]] * (max(comm.allgather(len(batches))) - len(batches))
 
 
-def _before(comm: Comm, count: int) -> int:
-    """The sum of a count over the lower ranks."""
-    return sum(comm.allgather(count)[: comm.rank])
+def _before(comm: Comm, rows: int) -> int:
+    """The rows of all lower ranks."""
+    return sum(comm.allgather(rows)[: comm.rank])
 
 
 def _fill(writer: Writer, entries: Sequence[_Entry], edges: np.ndarray, pace: Pace) -> None:
@@ -121,10 +123,28 @@ def _fill(writer: Writer, entries: Sequence[_Entry], edges: np.ndarray, pace: Pa
         block += len(arrays["clusters/samples"])
 
 
-def write_ensemble(path: Path, sources: Sequence[Path], digest: str, comm: Comm, pace: Pace) -> None:
-    """A first pass over the run files finds the shapes, and a second copies the data. Collective."""
+def _set_aside(path: Path, steps: Mapping[str, int]) -> Path | None:
+    """Rename an old file that holds more than these runs: it may be the only copy of some results."""
+    with suppress(InputError), open_file(path) as file:
+        held = zip(file["runs/name"][()].tolist(), file["runs/steps"][()].tolist(), strict=True)
+        if all(steps.get(name.decode(), -1) >= reached for name, reached in held):
+            return None
+    if not path.exists():
+        return None
+    names = (path.with_stem(f"{path.stem}-old{number}") for number in count(1))
+    return path.rename(next(name for name in names if not name.exists()))
+
+
+def write_ensemble(path: Path, sources: Sequence[Path], digest: str, comm: Comm, pace: Pace) -> Path | None:
+    """Write the file, and return the old one's new path if it was worth keeping. Collective.
+
+    A first pass over the run files finds the shapes, and a second copies the data.
+    """
     entries = together(comm, lambda: [_entry(sources[k]) for k in pace(share(len(sources), comm))])
     edges = size_edges(max(comm.allgather(max(_column(entries, "particles"), default=1))))
     layout = _layout(comm, entries, edges)
+    steps = chain.from_iterable(comm.allgather(_column(entries, "steps")))
+    reached = dict(zip((source.stem for source in sources), steps, strict=True))
     with create(path, comm, {"kind": "ensemble", "sources": digest}, layout) as writer:
         _fill(writer, entries, edges, pace)
+        return on_root(comm, lambda: _set_aside(path, reached))

@@ -20,7 +20,8 @@ Grid = dict[str, Any]  # a list under each swept key, and one value under each o
 
 def _check_count(count: int) -> None:
     if count > MAX_RUNS:
-        raise InputError(f"a job holds at most {MAX_RUNS:,} runs, and this one {count:,} or more; split it")
+        least = min(count, 10**12)
+        raise InputError(f"a job holds at most {MAX_RUNS:,} runs, and this one {least:,} or more; split it")
 
 
 def _range(key: str, ends: Mapping[str, Any]) -> list[Any]:

@@ -54,7 +54,8 @@ class _Publisher:
 
 def _begin(job: Job, plan: Plan, size: int, control: Control) -> None:
     with writing_to(job.output):
-        job.register()
+        if not job.shares:  # a task of an old submission must not displace the newest
+            job.register()
         clear_leftovers(job.output, {task.run.name for task in plan.tasks})
     total = len(plan.tasks)
     done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
@@ -63,15 +64,12 @@ def _begin(job: Job, plan: Plan, size: int, control: Control) -> None:
 
 
 def _load_kernel(comm: Comm, note: Callable[[str], None]) -> None:
-    """Rank 0 fills a cold cache before the others look into it."""
-    from mpispp.kernel.cache import is_warm
+    from mpispp.kernel.cache import is_warm  # these import numba, which only computing needs
     from mpispp.simulation import prepare
 
     if comm.rank == 0 and not is_warm():
         note("compiling the kernel for this processor, once; this takes up to half a minute")
-    on_root(comm, prepare)
-    if comm.rank:
-        prepare()
+    prepare(comm)
 
 
 def _compute(job: Job, plan: Plan, comm: Comm, control: Control, started: float) -> tuple[News, float]:

@@ -30,10 +30,9 @@ class Library(NamedTuple):
 
 
 def launcher() -> Launcher | None:
+    interactive = "SLURM_PTY_PORT" in os.environ  # srun started a shell, and the user this process
     for name, size, rank in _LAUNCHERS:
-        if size in os.environ and not (
-            name == "srun" and "SLURM_PTY_PORT" in os.environ
-        ):  # an interactive shell
+        if size in os.environ and not (name == "srun" and interactive):
             counted = os.environ.get("PMI_SIZE", os.environ[size]) if name == "mpiexec" else os.environ[size]
             return Launcher(name, int(counted), int(os.environ.get(rank, 0)))
     return None

@@ -48,9 +48,7 @@ class Claim:
 
     def report(self, **facts: Any) -> None:
         line = encoded({"host": socket.gethostname(), **facts})
-        with suppress(
-            OSError
-        ):  # only `status` reads this, and a full disk is reported by the run's own writes
+        with suppress(OSError):  # only `status` reads this, and the run's own writes report a full disk
             os.pwrite(self._descriptor, line, 0)
             os.ftruncate(self._descriptor, len(line))
 

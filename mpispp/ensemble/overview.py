@@ -8,7 +8,7 @@ import numpy as np
 
 from mpispp.ensemble.collect import ENSEMBLE
 from mpispp.ensemble.job import Job
-from mpispp.ensemble.keys import SWEPT_KEYS
+from mpispp.ensemble.keys import MODEL_KEYS
 from mpispp.storage.files import open_file
 from mpispp.storage.run import Run
 
@@ -21,8 +21,14 @@ class Point(NamedTuple):
     means: list[float]  # of SHOWN, over the second half of each run
 
 
-def _setting(run: Run, key: str) -> Any:
+def setting(run: Run, key: str) -> Any:
     return run.start.source if key == "start" else getattr(run.model, key)
+
+
+def varying_keys(runs: Sequence[Run]) -> list[str]:
+    """The keys of the physics and the start in which the runs differ."""
+    points = {(run.model, run.start): run for run in runs}.values()
+    return [key for key in (*MODEL_KEYS, "start") if len({setting(run, key) for run in points}) > 1]
 
 
 def points_of(runs: Sequence[Run]) -> list[tuple[dict[str, Any], list[Run]]]:
@@ -30,14 +36,8 @@ def points_of(runs: Sequence[Run]) -> list[tuple[dict[str, Any], list[Run]]]:
     groups = defaultdict(list)
     for run in runs:
         groups[run.model, run.start].append(run)
-    keys = [
-        key
-        for key in SWEPT_KEYS
-        if key != "seed" and len({_setting(group[0], key) for group in groups.values()}) > 1
-    ]
-    return [
-        ({key: _setting(group[0], key) for key in keys or ["particles"]}, group) for group in groups.values()
-    ]
+    keys = varying_keys(runs) or ["particles"]
+    return [({key: setting(group[0], key) for key in keys}, group) for group in groups.values()]
 
 
 def overview(job: Job, limit: int) -> tuple[list[Point], int]:

@@ -69,9 +69,8 @@ def _automatic(tasks: Sequence[Task], ranks: int, rank_memory: float) -> list[St
         if paying == 1:
             return 1
         wanted = min(ranks, max(needed, math.ceil(task.cost / piece)))
-        return min(
-            ranks // (ranks // wanted), paying, max_ranks(model)
-        )  # widened so that few ranks are left over
+        widened = ranks // (ranks // wanted)  # so that few ranks are left over
+        return min(widened, paying, max_ranks(model))
 
     fair = sum(task.cost for task in tasks) / ranks
     pieces = [math.inf, *(fair / 2**k for k in range(4) if tasks[0].cost > fair / 2**k)]

@@ -85,9 +85,7 @@ def _run_status(run: Run, stored: Stored | None, output: Path, claimed: bool) ->
 
 def status_of(output: Path) -> Status:
     runs = _expected(output)
-    claimed = set(
-        listing(output / "claims", ".json")
-    )  # first: a claim goes only after its run's file has come
+    claimed = set(listing(output / "claims", ".json"))  # first: a claim goes after its run's file has come
     found = zip(runs, glance(runs, output), strict=True)
     others = set(listing(output / "runs")) - {run.name for run in runs}
     return Status(

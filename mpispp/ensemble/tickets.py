@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mpispp.ensemble.locks import Claim, try_lock
 from mpispp.ensemble.records import decoded, encoded
+from mpispp.ensemble.resources import writing_to
 from mpispp.parallel import Comm, on_root, together
 
 PREFIX = "launch-"
@@ -39,8 +40,9 @@ def counter(output: Path, comm: Comm) -> Iterator[Tickets | None]:
     path = claim.path.with_name(f"{name}.tickets.tmp")
 
     def begin() -> None:
-        claim.wait()
-        path.write_bytes(encoded({}))
+        with writing_to(output):
+            claim.wait()
+            path.write_bytes(encoded({}))
 
     try:
         on_root(comm, begin)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from mpispp.ensemble.bulletin import Bulletin, News
@@ -81,8 +82,14 @@ class Worker:
         if task.needs_work:
             recorder = Recorder(run, output, group, command=control.command, observables=control.observables)
             self._tell(group, News(cost=task.cost / (run.steps - task.step + 1), notes=recorder.notes))
-            if not self._advance(recorder, group, claim):
-                return
+            try:
+                if not self._advance(recorder, group, claim):
+                    recorder.close()
+                    return
+            except (InputError, RunError):  # which all ranks meet together, as closing requires
+                with suppress(RunError):
+                    recorder.close()
+                raise
             recorder.finish()
             if group.rank == 0:
                 note_finished(run, output, recorder.step)

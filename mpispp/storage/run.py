@@ -1,7 +1,7 @@
 """One run: what to compute, what it is called, and what it costs."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,11 @@ _RANGES = {
     "sample_every": (1, MAX_STEPS),
     "frame_every": (0, MAX_STEPS),
 }
+
+
+@cache  # the many runs of a job have few shapes
+def _file_bytes(particles: int, samples: int, frames: int) -> int:
+    return _METADATA_BYTES + size_of(run_layout(particles, samples, frames))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,11 +89,11 @@ class Run:
     @property
     def disk_bytes(self) -> int:
         """The size of the finished file."""
-        return _METADATA_BYTES + size_of(run_layout(self.model.particles, self.samples, self.frames))
+        return _file_bytes(self.model.particles, self.samples, self.frames)
 
     @property
     def checkpoint_bytes(self) -> int:
-        return _METADATA_BYTES + size_of(run_layout(self.model.particles, self.samples, 0))
+        return _file_bytes(self.model.particles, self.samples, 0)
 
     @property
     def memory_bytes(self) -> int:
@@ -98,5 +103,5 @@ class Run:
     @property
     def core_seconds(self) -> float:
         """A rough cost on one recent core. Particles gather, so it grows more slowly than the density."""
-        step = 1e-6 + self.model.particles * (14 + 2 * self.model.density) * 1e-9
-        return 0.01 + step * (self.steps + 3 * self.samples + 8 * (self.frames + 1)) + 1e-4 * self.samples
+        step = 1.5e-6 + self.model.particles * (22 + 2 * self.model.density) * 1e-9
+        return 0.01 + step * (self.steps + 2 * self.samples + 8 * (self.frames + 1)) + 5e-5 * self.samples

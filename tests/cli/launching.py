@@ -1,0 +1,168 @@
+"""Starting the program as a user does, and looking at what it leaves."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from mpispp.ensemble import run_job
+from mpispp.ensemble.status import status_of
+
+PATIENCE = 240  # seconds; only a hang takes this long
+ROOT = Path(__file__).parents[2]
+ENDLESS = {"steps": 4_000_000_000, "sample_every": 1000}
+WITHOUT_SLURM = {"PATH": str(Path(sys.executable).parent)}
+
+
+def flags(keys):
+    return [word for key, value in keys.items() for word in (f"--{key.replace('_', '-')}", str(value))]
+
+
+def command(*words, ranks=1, program=(sys.executable, "-m", "mpispp"), **keys):
+    launcher = [shutil.which("mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, *program, *map(str, words), *flags(keys)]
+
+
+def fault(name):
+    return {"PYTHONPATH": str(Path(__file__).with_name("faults")), "FAULT": name}
+
+
+def descendants(pid):
+    children = []
+    for task in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):
+            children += map(int, task.read_text().split())
+    return [found for child in children for found in (child, *descendants(child))]
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def wait_until(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return value
+
+
+class Process:
+    def __init__(self, words, env, cwd, files):
+        self.files = files
+        self.popen = subprocess.Popen(
+            words, env=os.environ | env, cwd=cwd, stdin=subprocess.DEVNULL, stdout=files[0], stderr=files[1]
+        )
+
+    def _text(self, index):
+        return os.pread(self.files[index].fileno(), 2**26, 0).decode()
+
+    out = property(lambda self: self._text(0))
+    err = property(lambda self: self._text(1))
+    code = property(lambda self: self.popen.poll())
+
+    def wait(self):
+        self.popen.wait(PATIENCE)
+        return self
+
+    def until(self, condition):
+        """Wait for something that must come while the process lives."""
+        wait_until(lambda: condition() or self.code is not None)
+        assert self.code is None, self.err
+
+    def rank(self, number):
+        marks = {f"{name}={number}".encode() for name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK")}
+        pids = descendants(self.popen.pid)
+        return next(
+            pid for pid in pids if marks & set(Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"))
+        )
+
+    def kill(self):
+        """SIGKILL for the launcher and all its ranks."""
+        pids = [] if self.code is not None else [self.popen.pid, *descendants(self.popen.pid)]
+        for pid in pids:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        self.popen.wait()
+        wait_until(lambda: not any(map(is_alive, pids)), "killed ranks to end")
+
+
+@contextmanager
+def background(words, env=None, cwd=None):
+    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
+        process = Process(words, env or {}, cwd, (out, err))
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def finished(words, env=None, cwd=None):
+    with background(words, env, cwd) as process:
+        process.wait()
+        return subprocess.CompletedProcess(words, process.code, process.out, process.err)
+
+
+def mpispp(*words, code=0, env=None, cwd=None, **keys):
+    result = finished(command(*words, **keys), env, cwd)
+    assert result.returncode == code, result.stdout + result.stderr
+    return result
+
+
+def moving(output):
+    """The runs that have reported a step."""
+    if not any(output.glob("jobs/*.json")):
+        return []
+    return [run for run in status_of(output).having("running") if run.steps_per_second]
+
+
+def stored_step(path):
+    with h5py.File(path, locking=False) as file:
+        return int(file.attrs["steps"])
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path, locking=False) as file:
+        file.visititems(lambda name, item: found.update({name: item[()]} if hasattr(item, "shape") else {}))
+    return found
+
+
+def assert_same_file(path, other):
+    found, expected = datasets(path), datasets(other)
+    assert found.keys() == expected.keys()
+    for name in found:
+        np.testing.assert_array_equal(found[name], expected[name], err_msg=f"{path}: {name}", strict=True)
+
+
+def run_names(output):
+    return sorted(path.stem for path in output.glob("runs/*.h5"))
+
+
+def stamps(output):
+    """What changes if a run is written again."""
+    return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in output.glob("runs/*.h5")}
+
+
+def assert_same_results(output, reference):
+    assert run_names(output) == run_names(reference) != []
+    for path in (reference / "ensemble.h5", *reference.glob("runs/*.h5")):
+        assert_same_file(output / path.relative_to(reference), path)
+
+
+def assert_as_unbroken(output, **keys):
+    """The folder is tidy, and holds what one process computes in one go."""
+    reference = run_job(**keys | {"output": output.with_name("reference")})
+    assert_same_results(output, reference)
+    assert [*output.glob("checkpoints/*"), *output.glob("claims/*"), *output.rglob("*.h5.*.tmp")] == []
