@@ -20,12 +20,14 @@ INDEPENDENT = [
     ("density", "threshold", "particles", "largest", "error", "aligners", "dropping", "joining"), INDEPENDENT
 )
 def test_steady_state(density, threshold, particles, largest, error, aligners, dropping, joining):
-    simulation, samples = Simulation(Model(particles=particles, density=density, threshold=threshold)), []
-    simulation.advance(20_000)
-    simulation.measure()
-    for _ in range(1800):
-        simulation.advance(100)
-        samples.append(simulation.measure())
+    model, samples = Model(particles=particles, density=density, threshold=threshold), []
+    for replica in range(4 if density < 1 else 1):  # there the number of aligners wanders slowly
+        simulation = Simulation(model, replica=replica)
+        simulation.advance(20_000)
+        simulation.measure()
+        for _ in range(1800):
+            simulation.advance(100)
+            samples.append(simulation.measure())
     series = {name: np.array([sample[name] for sample in samples]) for name in samples[0]}
     blocks = series["largest_nonaligner_cluster"].reshape(10, -1).mean(axis=1) / particles
     ours = blocks.std(ddof=1) / np.sqrt(len(blocks))

@@ -56,6 +56,8 @@ def listing(folder: Path, suffix: str = ".h5") -> list[str]:
         names = os.listdir(folder)
     except (FileNotFoundError, NotADirectoryError):
         return []
+    except OSError as error:
+        raise InputError(f"cannot read the output {folder}: {error.strerror}") from error
     return sorted(name.removesuffix(suffix) for name in names if name.endswith(suffix) and name[0] != ".")
 
 

@@ -90,13 +90,15 @@ def read_table(path: Path) -> Particles:
     lines = _lines(path)
     head = list(islice(lines, _HEAD))
     header, names = _header(path, head)
-    values = array("d")
+    values, usual = array("d"), _separator(dict(head).get(header, ""))
     for number, whole in chain(head, lines):
         text = whole.partition("#")[0]
         if number <= header or not text.strip():
             continue
+        # A line that is short, or has words with spaces, does not show its separator by itself.
+        usual = _separator(text) or (usual if usual and usual in text else None)
         try:
-            values.extend(_row(text, _separator(text), names))
+            values.extend(_row(text, usual, names))
         except (InputError, csv.Error) as error:
             is_header = not (values or header or re.search(r"\d", text))
             cause = f"a header must name the columns {', '.join(COLUMNS)}" if is_header else error

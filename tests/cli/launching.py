@@ -161,7 +161,7 @@ def assert_same_results(output, reference):
         assert_same_file(output / path.relative_to(reference), path)
 
 
-def assert_as_unbroken(output, **keys):
+def assert_as_unbroken(output, /, **keys):
     """The folder is tidy, and holds what one process computes in one go."""
     reference = run_job(**keys | {"output": output.with_name("reference")})
     assert_same_results(output, reference)

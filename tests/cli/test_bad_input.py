@@ -38,7 +38,7 @@ def in_empty_folder(tmp_path, monkeypatch):
         (["--start", "randm"], "neither a file nor one of random"),
         (["--output", ""], "name of a folder"),
         (["--output", "/dev/null/out"], "cannot write to the output"),
-        (["--output", "x" * 300], "cannot write to the output"),
+        (["--output", "x" * 300], "name too long"),
         (["--particles", "4e9", "--density", "10", "--replicas", "1000"], "the job needs|a rank holds"),
         (["--particles", "1e6", "--steps", "9e4", "--frame-every", "1", "--replicas", "9e3"], "of disk"),
         (["--seed", "{from=0, to=1e9, step=1}"], "at most 250,000 runs"),

@@ -1,4 +1,4 @@
-"""Python imports this at start-up when its folder is on PYTHONPATH. It arranges the fault that FAULT names."""
+"""Python imports this at start-up if its folder is on PYTHONPATH. It arranges the fault that FAULT names."""
 
 import errno
 import fcntl
