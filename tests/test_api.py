@@ -2,11 +2,11 @@ import subprocess
 import sys
 
 import h5py
-import mpispp_analysis
 import numpy as np
 import pytest
 
 import mpispp
+import mpispp_analysis
 from mpispp import InputError, Model, Particles, Simulation, run_job
 
 MODEL = Model(particles=300, density=1.6, threshold=0.7)

@@ -55,7 +55,8 @@ class Result:
 
 def contents(result: Result) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
     """What a reader sees of a result: its single values and its tables, as text under their labels."""
-    values, tables = {}, {}
+    values: dict[str, str] = {}
+    tables = {}
     for key in fields(result):
         label, value = key.metadata.get("label"), getattr(result, key.name)
         if not label or value is None:

@@ -23,7 +23,10 @@ def scaling_table(rng, noise=0.002, sizes=SIZES, controls=CONTROLS, correction=0
     order, spread = order_and_spread(size, control, correction)
     columns = {"size": size, "control": control}
     for name, exact, error in (("order", order, noise), ("susceptibility", size * spread, 5 * noise)):
-        columns |= {name: exact * (1 + error * rng.standard_normal(len(size))), f"{name}_error": exact * error}
+        columns |= {
+            name: exact * (1 + error * rng.standard_normal(len(size))),
+            f"{name}_error": exact * error,
+        }
     return pd.DataFrame(columns)
 
 
@@ -46,3 +49,8 @@ def sweep_runs(rng, replicas=2, samples=2000, time=4):
 
 def covers(estimate, truth):
     return abs(estimate.value - truth) <= estimate.error
+
+
+def assert_near(estimate, truth, error):
+    """Within three of its own errors, which may not be larger than `error`."""
+    assert abs(estimate.value - truth) <= 3 * estimate.error <= 3 * error, f"{estimate} is not {truth}"

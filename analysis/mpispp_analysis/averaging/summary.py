@@ -122,7 +122,7 @@ def _averages(
         estimates = list(
             zip(every[:, 0].tolist(), (spread * shortfall * widening(len(units))).tolist(), strict=True)
         )
-        columns = {}
+        columns: dict[str, float] = {}
         for name, (value, error) in zip(derived, estimates[len(names) :], strict=True):
             columns |= {name: value, f"{name}_error": error}
         for k, kind in enumerate(KINDS.values()):

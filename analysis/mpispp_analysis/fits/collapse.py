@@ -256,7 +256,7 @@ def _refuse_failure(best: Trial, points: Points, weighted: bool) -> None:
     if weighted and best.misfit > HOPELESS:
         raise AnalysisError(
             f"the curves do not collapse: χ² per degree of freedom is {best.misfit:.0f} at best. Either "
-            f"there is no transition {span}, or the errors are far too small, or it needs a correction to scaling"
+            f"there is no transition {span}, or the errors are far too small, or it needs --correction"
         )
 
 

@@ -1,6 +1,7 @@
 """What a fit starts from: a table of averages, its control parameter, and curves of one quantity."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import h5py
 import numpy as np
@@ -13,7 +14,7 @@ from mpispp_analysis.reading.points import parameter_columns, refuse_mixed, vary
 from mpispp_analysis.reading.runs import Runs, load
 from mpispp_analysis.reading.tables import read_table
 
-Data = Results | pd.DataFrame
+Data: TypeAlias = Results | pd.DataFrame
 FEWEST_SIZES = 3  # two sizes fit any power law
 
 

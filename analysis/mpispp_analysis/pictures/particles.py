@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ from mpispp_analysis.writing import replacing
 
 # In grey: light for non-aligners, middle for their largest cluster, dark for aligners.
 COLOURS = np.array([to_rgb(colour) for colour in ("#ffb13d", "#e63cc8", "#14349e")])
+ARROW: dict[str, Any] = {"pivot": "middle", "units": "xy", "headlength": 3, "headaxislength": 2.7}
 MOST_ARROWS = 5_000
 MOST_DOTS = 100_000
 MOST_PIXELS = 1_000
@@ -35,9 +37,8 @@ def snapshot(frame: Frame | str | os.PathLike[str], ax: Axes | None = None) -> F
     spacing = frame.box / np.sqrt(len(x))
     if len(x) <= MOST_ARROWS:
         length = min(0.9 * spacing, frame.box / 20)
-        shape = {"width": 0.16 * length, "headwidth": 3, "headlength": 3, "headaxislength": 2.7}
         arrows = np.cos(frame.angle), np.sin(frame.angle)
-        ax.quiver(x, y, *arrows, color=COLOURS[groups], pivot="middle", units="xy", scale=1 / length, **shape)
+        ax.quiver(x, y, *arrows, color=COLOURS[groups], scale=1 / length, width=0.16 * length, **ARROW)
     elif len(x) <= MOST_DOTS:
         points = min(ax.bbox.size) * 72 / ax.figure.dpi * spacing / frame.box
         for group, colour in enumerate(COLOURS):

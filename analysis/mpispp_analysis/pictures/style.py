@@ -55,12 +55,10 @@ def family(ax: Axes, points: pd.DataFrame, title: str, *, joined: bool = True) -
     named = np.linspace(0, len(groups) - 1, min(len(groups), len(MARKERS))).round()
     handles = {}
     for index, (key, rows) in enumerate(groups):
-        style = look(index, len(groups)) | {"linestyle": "-" if joined else "none"}
-        curve = ax.errorbar(
-            rows["control"], rows["value"], rows["error"], label=literal(as_text(key)), **style
-        )
+        style, line = look(index, len(groups)), "-" if joined else "none"
+        curve = ax.errorbar(rows["control"], rows["value"], rows["error"], linestyle=line, **style)
         if index in named:
-            handles[curve.get_label()] = curve
+            handles[literal(as_text(key))] = curve
     if title:
         ax.legend(handles.values(), handles.keys(), title=title, fontsize="small", frameon=False)
 

@@ -63,12 +63,20 @@ def opened(path: Path) -> Iterator[Source]:
     if not path.is_file():
         raise AnalysisError(f"{path}: no such file")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(path) as file:
             yield Source(file)
     except AnalysisError as error:
         raise AnalysisError(f"{path}: {error}") from None
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise AnalysisError(f"{path}: it is damaged, or no run file: {error}") from None
+
+
+def _open(path: Path) -> h5py.File:
+    """Without locks, which fail on network file systems; unless this process has the file open with them."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        return h5py.File(path, "r")
 
 
 def _checksum(values: np.ndarray, offset: int = 0) -> int:

@@ -15,7 +15,7 @@ def matching(table: pd.DataFrame, wanted: Mapping[str, Any]) -> np.ndarray:
     keep = np.ones(len(table), bool)
     for key, choice in wanted.items():
         require(key, table.columns, "parameter")
-        values = [choice] if np.isscalar(choice) else list(choice)
+        values: list[Any] = [choice] if np.isscalar(choice) else list(choice)
         present = sorted(table.loc[keep, key].dropna().unique().tolist())
         if pd.api.types.is_float_dtype(table[key]) and not any(isinstance(value, str) for value in values):
             keep &= np.isclose(table[key].to_numpy()[:, None], values, rtol=1e-9, atol=0).any(axis=1)

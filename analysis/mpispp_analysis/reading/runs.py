@@ -80,7 +80,7 @@ def points(runs: Runs) -> Iterator[Point]:
 
 def histograms(runs: Runs, clusters: str) -> dict[str, Histograms]:
     """Each run's histograms. They are read on demand, since they can outweigh the time series."""
-    found = {}
+    found: dict[str, Histograms] = {}
     for path in runs.table["path"].unique():
         with opened(Path(path)) as source:
             edges, first_step = source.read("clusters/edges"), source.read("clusters/first_step")
@@ -149,6 +149,8 @@ def _nothing_found(paths: tuple[str | os.PathLike[str], ...], skipped: list[str]
 
 def _read(path: Path) -> list[tuple[dict[str, Any], Series]]:
     with opened(path) as source:
+        if source.kind == "state":
+            raise AnalysisError("it is a saved state, with no time series; `snapshot` and `export` take it")
         series = {name: source.read_compact(f"observables/{name}") for name in source.file["observables"]}
         for name in ("step", *SLOW_OBSERVABLES, *(name for pair in RATES.values() for name in pair)):
             require(name, series, "observable")

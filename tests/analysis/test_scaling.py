@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mpispp
+from mpispp_analysis import AnalysisError, distribution, scaling, wrapping_crossing
+from tests.analysis import files, models
+from tests.analysis.models import TRUTH, assert_near
+
+
+@pytest.fixture
+def table():
+    return models.scaling_table(np.random.default_rng(0))
+
+
+def test_from_time_series_to_exponents(tmp_path):
+    runs = models.sweep_runs(np.random.default_rng(0))
+    found = scaling(files.write_ensemble(tmp_path / "ensemble.h5", runs))
+    for name, truth in TRUTH.items():
+        assert_near(getattr(found, name), truth, error=0.15 * truth)
+    assert_near(found.collapse.critical_point, TRUTH["critical_point"], error=0.005)
+
+
+def test_an_order_that_falls_with_the_control(table):
+    found = scaling(table.assign(control=1 - table["control"]))
+    assert_near(found.critical_point, 1 - TRUTH["critical_point"], error=0.002)
+    assert_near(found.nu, TRUTH["nu"], error=0.3)
+
+
+def test_a_first_peak_of_chi_is_passed_over_and_named():
+    table = models.scaling_table(np.random.default_rng(0), controls=np.linspace(0.6, 0.8, 21).round(3))
+    bump = np.exp(-(((table["control"] - 0.62) / 0.015) ** 2))
+    table["susceptibility"] *= 1 + 3 * bump * (table["size"] / 1024) ** 0.5
+    found = scaling(table)
+    assert_near(found.critical_point, TRUTH["critical_point"], error=0.002)
+    assert "several crossings" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda t: t[t["size"] < 4000], "too few sizes"),
+        (lambda t: t[t["control"] > 0.755], "no transition in range"),
+        (lambda t: t[t["control"] == 0.74], "needs a sweep"),
+        (
+            lambda t: t.assign(order=t["order"].mask(t.index == 3)),
+            "size 1024, control 0.72: order is missing",
+        ),
+        (lambda t: t.assign(order_error=0.0), "an error is zero"),
+        (lambda t: t.drop(columns="order_error"), 'no column "order_error"'),
+        (lambda t: pd.concat([t, t]), "appears twice"),
+        (lambda t: pd.concat([t.assign(noise=0.1), t.assign(noise=0.2)]), "mix parameters"),
+    ],
+)
+def test_data_that_support_no_answer_get_the_cause(table, spoil, cause):
+    with pytest.raises(AnalysisError, match=cause):
+        scaling(spoil(table))
+
+
+def test_wrapping_curves_cross_at_the_critical_point(table):
+    x = (table["control"] - 0.7432) * table["size"] ** 0.375
+    values = 0.52 + 0.47 * np.tanh(x) + 0.005 * np.random.default_rng(0).standard_normal(len(x))
+    curves = table[["size", "control"]].assign(wrapping_probability=values, wrapping_probability_error=0.005)
+    assert_near(wrapping_crossing(curves).critical_point, 0.7432, error=0.001)
+    with pytest.raises(AnalysisError, match="do not cross"):
+        wrapping_crossing(curves[curves["control"] > 0.755])
+
+
+@pytest.mark.slow
+def test_random_points_are_continuum_percolation(tmp_path):
+    """The threshold is from Mertens and Moore, Phys. Rev. E 86, 061109."""
+    densities = {"from": 1.34, "to": 1.54, "step": 0.025}
+    keys = {"particles": [1024, 4096, 16384, 65536], "density": densities, "replicas": 400}
+    output = mpispp.run_job(keys, start="nonaligners", steps=0, output=tmp_path) / "ensemble.h5"
+    found = scaling(output, control="density")
+    sizes = distribution(output, at=1.44, nu=found.nu)
+    print(found, sizes, sep="\n")
+    assert_near(found.critical_point, 1.43632545, error=0.01)
+    assert_near(found.wrapping.critical_point, 1.43632545, error=0.005)
+    assert_near(found.beta_over_nu, 5 / 96, error=0.02)
+    assert_near(found.gamma_over_nu, 91 / 96, error=0.02)
+    assert_near(found.nu, 8 / 3, error=0.4)
