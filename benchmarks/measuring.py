@@ -1,5 +1,6 @@
 """Timing rivals side by side, and showing the result."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpispp.parallel import SOLO, Comm
+
+_REPORTING = """
+import atexit, os, re, runpy, sys
+peak = lambda: re.search(r"VmHWM.*", open("/proc/self/status").read())[0]
+atexit.register(lambda: os.write(1, f"{peak()}\\n".encode()))
+runpy.run_module(sys.argv.pop(1), run_name="__main__")
+"""
 
 
 def launched(ranks: int, *arguments: object) -> list[str]:
@@ -24,6 +32,13 @@ def output_of(command: Sequence[object], env: dict[str, str] | None = None) -> s
     if done.returncode:
         sys.exit(f"{command} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+def time_and_memory(ranks: int, module: str, *arguments: object) -> tuple[float, int]:
+    """The seconds of a whole launch, and the sum of its ranks' peak memory in bytes."""
+    began = perf_counter()
+    printed = output_of(launched(ranks, "-c", _REPORTING, module, *arguments))
+    return perf_counter() - began, 1024 * sum(map(int, re.findall(r"VmHWM:\s+(\d+) kB", printed)))
 
 
 def seconds(work: Callable[[], object], comm: Comm = SOLO) -> float:

@@ -1,26 +1,16 @@
 """Peak memory of whole launches, output included."""
 
-import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
-from benchmarks.measuring import launched, output_of, print_table
+from benchmarks.measuring import print_table, time_and_memory
 
 HUGE = Path(__file__).parents[1] / "jobs" / "huge.toml"
-REPORTING = """
-import atexit, os, re, runpy
-peak = lambda: re.search(r"VmHWM.*", open("/proc/self/status").read())[0]
-atexit.register(lambda: os.write(1, f"{peak()}\\n".encode()))
-runpy.run_module("mpispp", run_name="__main__")
-"""
 
 
 def row(name: str, ranks: int, particles: int, *arguments: object) -> list[object]:
-    began = perf_counter()
-    printed = output_of(launched(ranks, "-c", REPORTING, *arguments, "--particles", particles))
-    peaks = [1024 * int(kilobytes) for kilobytes in re.findall(r"VmHWM:\s+(\d+) kB", printed)]
-    return [name, ranks, f"{sum(peaks) / particles:.0f}", f"{perf_counter() - began:.0f}"]
+    taken, peak = time_and_memory(ranks, "mpispp", *arguments, "--particles", particles)
+    return [name, ranks, f"{peak / particles:.0f}", f"{taken:.0f}"]
 
 
 if __name__ == "__main__":
