@@ -168,7 +168,8 @@ def _growth(result: Growth) -> Panels:
         ax.errorbar(rows["size"], rows["value"], rows["error"], linestyle="none", **look(0, 1))
         ax.plot(n, result.c0.value + result.c1.value * np.log(n), "k", linewidth=0.9, label=r"$c_0+c_1\ln N$")
         ax.plot(n, result.amplitude.value * n**result.power.value, label="power law", **GUIDE)
-        ax.set(xscale="log", xlabel="$N$", ylabel=f"${kind.symbol}$")
+        ax.set_xscale("log", base=2)
+        ax.set(xlabel="$N$", ylabel=f"${kind.symbol}$")
         ax.legend(fontsize="small", frameon=False)
 
     def aligners(ax: Axes) -> None:
