@@ -66,6 +66,17 @@ def test_wrapping_curves_cross_at_the_critical_point(table):
         wrapping_crossing(curves[curves["control"] > 0.755])
 
 
+def test_a_wrapping_crossing_elsewhere_widens_every_error(table):
+    values = 0.5 + 0.47 * np.tanh((table["control"] - 0.735) * table["size"] ** 0.375)
+    alone, checked = (
+        scaling(table),
+        scaling(table.assign(wrapping_probability=values, wrapping_probability_error=0.002)),
+    )
+    assert checked.critical_point == pytest.approx((alone.critical_point.value, 0.005), abs=0.001)
+    assert checked.beta_over_nu.error > 3 * alone.beta_over_nu.error and checked.nu.error > alone.nu.error
+    assert "wrapping puts the critical point at 0.73" in checked.warnings[0]
+
+
 @pytest.mark.slow
 def test_random_points_are_continuum_percolation(tmp_path):
     """The threshold is from Mertens and Moore, Phys. Rev. E 86, 061109."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpispp_analysis.fits.numerics import SIGNIFICANT, Smooth, at, estimate, falling_root, line
 
+QUANTITIES = ("critical_point", "beta_over_nu", "gamma_over_nu", "nu")
 LEVELS = np.array([0.45, 0.65, 0.85])  # shares of the distance that every size covers
 FARTHEST = (0.5, 0.25)  # in ln(order), below and above the critical value; above, the order saturates
 
@@ -31,14 +32,15 @@ class Solution(NamedTuple):
         return self.trial_gamma + self.trial_beta - 1
 
 
-def solve(order: Smooth, susceptibility: Smooth) -> Solution:
+def solve(order: Smooth, susceptibility: Smooth, shift: float = 0) -> Solution:
+    """With a `shift`, the exponents are those found that far from the critical point."""
     grid, logs = order.grid, np.log(order.sizes)
     weights = 1 / (order.errors**2 + susceptibility.errors**2)
     power_law = line(logs, order.draws, weights)
     beta, gamma = -power_law.slope, line(logs, susceptibility.draws, weights).slope
     excess = gamma + beta - 1
     first = _last_rise(excess)
-    critical = falling_root(grid[first:], excess[:, first:])
+    critical = (falling_root(grid[first:], excess[:, first:]) + shift).clip(grid[0], grid[-1])
     beta_there = at(grid, beta, critical)
     scaled = (
         order.draws

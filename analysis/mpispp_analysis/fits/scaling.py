@@ -9,8 +9,8 @@ from scipy import special
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.fits.collapse import Collapse, fit_collapse
-from mpispp_analysis.fits.hyperscaling import Solution, solve
-from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth, widened
+from mpispp_analysis.fits.hyperscaling import QUANTITIES, Solution, solve
+from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth
 from mpispp_analysis.fits.sweep import (
     FEWEST_SIZES,
     Data,
@@ -21,11 +21,10 @@ from mpispp_analysis.fits.sweep import (
     refuse,
     swept_control,
 )
+from mpispp_analysis.fits.systematics import bias_of, with_systematics
 from mpispp_analysis.fits.wrapping import WrappingCrossing, wrapping_crossing
 from mpispp_analysis.names import Kind, kind_of, listed
 from mpispp_analysis.results import Estimate, Result, as_row, shown
-
-QUANTITIES = ("critical_point", "beta_over_nu", "gamma_over_nu", "nu")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +45,7 @@ class Scaling(Result):
     collapse: Collapse | None = shown("joint collapse")
     wrapping: WrappingCrossing | None = shown("wrapping")
     trials: pd.DataFrame = shown("Trial exponents (hyperscaling holds where the excess is 0)")
-    stability: pd.DataFrame = shown("With other smallest sizes")
+    stability: pd.DataFrame = shown("With other smallest sizes (statistical errors only)")
     clusters: str
     order: pd.DataFrame = field(repr=False)
     susceptibility: pd.DataFrame = field(repr=False)
@@ -68,32 +67,37 @@ def scaling(
     sign = 1.0 if _rises(order) else -1.0
     smoothed = _smoothed(order, susceptibility, correlation, sign)
     grid, sizes = smoothed[0].grid, smoothed[0].sizes
-    solutions = [solve(*(curve.from_index(first) for curve in smoothed)) for first in range(len(sizes) - 1)]
+    pairs = [(smoothed[0].from_index(k), smoothed[1].from_index(k)) for k in range(len(sizes) - 1)]
+    solutions = [solve(*pair) for pair in pairs]
     first = 0 if min_size is not None else _first_good(solutions, len(sizes))
     best = solutions[first]
     notes += _crossings(best, grid, sign, control)
     if first:
         notes.append(f"sizes below {sizes[first]:.10g} were left out: with them the order is no power law")
 
-    found = {name: _with_drift(name, solutions[first:]) for name in QUANTITIES}
-    critical = Estimate(sign * found["critical_point"].value, found["critical_point"].error)
-    beta = found["beta_over_nu"]
-    nu = widened(found["nu"], [estimate(1 / side - best.nu) for side in best.by_side])
     used = order[order["size"] >= sizes[first]]
-    warnings = [*doubts(table.loc[used.index]), *_weaknesses(best, nu, len(sizes) - first)]
-    joint = wrapping = None
+    warnings, joint, wrapping = list(doubts(table.loc[used.index])), None, None
+    own = estimate(sign * best.critical_point)
+    if kind.wrapping in table:
+        try:
+            wrapping = wrapping_crossing(table, control=control, min_size=sizes[first], clusters=clusters)
+            warnings += _disagreement("wrapping", wrapping.critical_point, own)
+        except AnalysisError as error:
+            warnings.append(f"wrapping does not confirm this: {error}")
+    bias = bias_of(own, wrapping.critical_point) if wrapping else 0.0
+    found = with_systematics(solutions[first:], pairs[first], bias)
+    critical, beta, nu = (
+        Estimate(own.value, found["critical_point"].error),
+        found["beta_over_nu"],
+        found["nu"],
+    )
+    warnings += _weaknesses(best, nu, len(sizes) - first)
     try:
         guess = (critical.value, 1 / nu.value if np.isfinite(nu.value) else 0.5, -beta.value, 0.0)
         joint = fit_collapse(used, guess=guess)
         warnings += _disagreement("the joint collapse", joint.critical_point, critical)
     except AnalysisError as error:
         warnings.append(f"the joint collapse does not confirm this: {error}")
-    if kind.wrapping in table:
-        try:
-            wrapping = wrapping_crossing(table, control=control, min_size=sizes[first], clusters=clusters)
-            warnings += _disagreement("wrapping", wrapping.critical_point, critical)
-        except AnalysisError as error:
-            warnings.append(f"wrapping does not confirm this: {error}")
     return Scaling(
         control=control,
         sizes=tuple(sizes[first:].tolist()),
@@ -211,11 +215,6 @@ def _crossings(solution: Solution, grid: np.ndarray, sign: float, control: str) 
     ]
 
 
-def _with_drift(name: str, solutions: list[Solution]) -> Estimate:
-    best, *larger = (getattr(solution, name) for solution in solutions)
-    return widened(estimate(best), [estimate(draws - best) for draws in larger])
-
-
 def _weaknesses(solution: Solution, nu: Estimate, sizes: int) -> list[str]:
     lost = np.isnan(solution.critical_point).mean()
     checks = {
@@ -233,7 +232,9 @@ def _weaknesses(solution: Solution, nu: Estimate, sizes: int) -> list[str]:
 def _disagreement(method: str, other: Estimate, critical: Estimate) -> list[str]:
     distance = abs(other.value - critical.value) / np.hypot(other.error, critical.error)
     return (
-        [f"{method} puts the critical point at {other}, {distance:.1f} errors away"] if distance > 3 else []
+        [f"{method} puts the critical point at {other}, {distance:.1f} standard errors away"]
+        if distance > 3
+        else []
     )
 
 
