@@ -18,6 +18,7 @@ COLUMNS = ("x", "y", "angle", "state")
 _HEAD = 50  # lines in which a header is looked for
 _WORDS = {"true": 1.0, "false": 0.0}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]")
+_COMMENT = re.compile(r"#(?!N/[AV]|[A-Z/0]+[!?]).*")  # but a spreadsheet's #DIV/0! is a broken value
 _DIGIT = re.compile(r"""["'\s]*[-+]?[.,]?\d""")
 
 Line = tuple[int, str]
@@ -92,7 +93,7 @@ def read_table(path: Path) -> Particles:
     header, names = _header(path, head)
     values, usual = array("d"), _separator(dict(head).get(header, ""))
     for number, whole in chain(head, lines):
-        text = whole.partition("#")[0]
+        text = _COMMENT.sub("", whole)
         if number <= header or not text.strip():
             continue
         # A line that is short, or has words with spaces, does not show its separator by itself.

@@ -54,6 +54,7 @@ def test_forms_of_one_table(tmp_path, data):
         ("0 1 2 0 1\n", "line 1: .* found 5"),
         (PLAIN + "1,5,2,25,0,1\n", "line 4: .* found 6"),
         (PLAIN + "1,,0,1\n", "line 4: y must be a finite number"),
+        (PLAIN + "#DIV/0!,2,0,1\n", "line 4: x must be a finite number"),
         (PLAIN + "nan,2,0,1\n", "line 4: x must be a finite number"),
         (PLAIN + "1,2,1e999,1\n", "line 4: angle must be a finite number"),
         (PLAIN + "1,2,0,2\n", "line 4: state must be 1"),

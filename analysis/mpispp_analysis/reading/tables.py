@@ -16,6 +16,8 @@ from mpispp_analysis.errors import AnalysisError
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "-nan", "none", "null"}
 NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([ed][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
 GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"  # digits in threes, as in 16,384
+COMMENT = re.compile(r"\s*(%|#(?!N/[AV]|[A-Z/0]+[!?]))")  # but a spreadsheet's #DIV/0! is a broken value
+UNIT = re.compile(r"-?|[(\[].*[)\]]")
 FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 Rows = dict[int, list[str]]  # the cells of each line, by line number
@@ -56,7 +58,7 @@ def _decode(data: bytes) -> str:
 
 def _parse(text: str) -> pd.DataFrame:
     lines = dict(enumerate(re.split(r"\r\n|\r|\n", text), start=1))
-    comments = {number: line for number, line in lines.items() if line.lstrip().startswith(("#", "%"))}
+    comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
     lines = {number: line for number, line in lines.items() if number not in comments and line.strip()}
     separator = _separator(list(lines.values()))
     rows = {number: cells for number, line in lines.items() if any(cells := _split(line, separator))}
@@ -111,6 +113,7 @@ def _header(above: list[list[str]], remarks: list[list[str]], body: Rows) -> lis
     width = Counter(max(k + 1 for k, cell in enumerate(cells) if cell) for cells in body.values())
     usual = width.most_common(1)[0][0]
     candidates = [cells for cells in remarks if len(cells) == usual and all(map(_is_word, cells))]
+    above = [cells for cells in above if not all(map(UNIT.fullmatch, cells))]
     candidates += [cells for cells in above if len(cells) >= usual and 2 * sum(map(bool, cells)) > usual]
     if not candidates:
         return [""] * usual
