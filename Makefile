@@ -4,9 +4,11 @@ BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q
 MPIEXEC = $(BIN)/mpiexec
 MPI_TESTS = $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
+RANKS ?= 2
+SCRIPTS = $(BIN)/python analysis/scripts
 INSTALL = $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: quickstart test test-ranks test-slow test-mpio lint benchmark lock
+.PHONY: quickstart test test-ranks test-slow test-mpio lint benchmark lock paper preview figures
 
 quickstart: $(VENV)/with-mpich  ## install, run a small sweep on two ranks, and write its report
 	$(MPIEXEC) -n 2 $(BIN)/mpispp jobs/quickstart.toml
@@ -30,6 +32,25 @@ test-slow: $(VENV)/with-mpich $(VENV)/with-dev  ## long validation: steady state
 test-mpio: .venv-mpio/ready  ## the tests on ranks again, with Open MPI and h5py's own mpio driver
 	.venv-mpio/bin/python -c 'import h5py; assert h5py.get_config().mpi'
 	$(MAKE) test-ranks VENV=.venv-mpio MPIEXEC='mpiexec.openmpi --allow-run-as-root --oversubscribe'
+
+paper: $(VENV)/with-mpich  ## simulate and draw all of docs/paper.md; run it again to resume
+	for job in fig1 fig2 fig3 fig4 fig5 fig6 fig7 readings starts short large; do \
+		$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/$$job.toml || exit; \
+	done
+	$(SCRIPTS)/paper_data.py results/paper docs/paper
+	$(MAKE) --no-print-directory figures
+
+preview: $(VENV)/with-mpich  ## figures 1 to 7 from shorter runs, which `make paper` later extends
+	$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/fig1.toml
+	for job in fig2 fig3 fig4 fig5 fig6 fig7; do \
+		$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/$$job.toml --steps 30000 --replicas 1 || exit; \
+	done
+	$(SCRIPTS)/paper_data.py results/paper results/preview
+	$(SCRIPTS)/paper_figures.py results/preview
+
+figures: $(VENV)/with-mpich  ## redraw the figures and tables of docs/paper.md without simulating
+	$(SCRIPTS)/paper_figures.py docs/paper
+	$(SCRIPTS)/paper_tables.py docs/paper docs/paper.md
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
