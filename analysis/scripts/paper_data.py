@@ -68,7 +68,9 @@ def tables(results: Path) -> dict[str, pd.DataFrame]:
         found["large-sizes"] = analysis.cluster_sizes(large.select(threshold=0.755), transient=SETTLED)
         found["large-late"] = analysis.summary(large, transient=25_000)
         found["approach"] = approach(large)
-        found["late"] = analysis.summary(runs["fig3"].select(particles=2 ** np.arange(10, 14)), transient=50_000)
+        found["late"] = analysis.summary(
+            runs["fig3"].select(particles=2 ** np.arange(10, 14)), transient=50_000
+        )
     return found
 
 

@@ -26,10 +26,11 @@ STYLES: list[dict[str, Any]] = [
 JOURNAL: dict[Any, Any] = {"font.size": 9, "legend.frameon": False, "legend.fontsize": "small"}
 
 
-def sheet(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
+def sheet(rows: int, columns: int, *names: str) -> tuple[Figure, list[Axes]]:
+    """Panels that are named as in the paper, or else lettered."""
     figure = Figure(figsize=(3.6 * columns, 2.9 * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for letter, ax in zip("abcdefgh", axes if len(axes) > 1 else [], strict=False):
+    for letter, ax in zip(names or "abcd", axes if len(axes) > 1 else [], strict=False):
         ax.set_title(f"({letter})", loc="left", fontsize="medium")
     return figure, axes
 
@@ -46,7 +47,8 @@ def rescaled(table: pd.DataFrame, column: str, exponent: float) -> pd.DataFrame:
 def frames(paper: Paper) -> dict[str, analysis.Frame]:
     return {
         title: analysis.Frame(
-            *rows[["step", "box"]].iloc[0], *(rows[key].to_numpy() for key in (["x", "y"], "angle", "state", "cluster"))
+            *rows[["step", "box"]].iloc[0],
+            *(rows[key].to_numpy() for key in (["x", "y"], "angle", "state", "cluster")),
         )
         for title, rows in paper.tables["fig1-particles"].groupby("panel", sort=False)
     }
@@ -61,7 +63,9 @@ def fig1(paper: Paper) -> Figure:
 
 
 def fig2(paper: Paper) -> Figure:
-    figure, (heat, rates, cuts, laws, aligners, unused) = sheet(2, 3)
+    figure, (heat, rates, cuts, laws, unscaled, aligners) = sheet(
+        2, 3, "a", "b", "b, inset", "c", "d, unscaled", "d"
+    )
     table = paper.tables["fig2"].query("particles == 1024 and nonaligner_speed > 0")
     grid = table.pivot(index="threshold", columns="noise", values=M0).dropna()
     figure.colorbar(heat.pcolormesh(grid.columns, grid.index, grid), label="$M_0$")
@@ -77,24 +81,31 @@ def fig2(paper: Paper) -> Figure:
     laws.set_xscale("log", base=2)
     laws.set(xlabel="$N$", ylabel="$M_0$")
     laws.legend()
-    zeta = paper.zeta_1.value
-    analysis.plot_summary(rescaled(paper.dilute.query("particles > 128"), M1, zeta), M1, aligners)
+    table, zeta = paper.dilute.query("particles > 128"), paper.zeta_1.value
+    analysis.plot_summary(table, M1, unscaled)
+    analysis.plot_summary(rescaled(table, M1, zeta), M1, aligners)
     aligners.set(ylabel=f"$M_1/N^{{{zeta:.2f}}}$")
-    unused.remove()
     return figure
 
 
 def fig3(paper: Paper) -> Figure:
-    figure, (order, chi, trial, order_collapse, chi_collapse, rise) = sheet(2, 3)
+    figure, (order, chi, trial, order_collapse, rise, chi_collapse) = sheet(
+        2, 3, "a", "b", "method", "c", "c, inset", "d"
+    )
     table = paper.tables["fig3"]
     analysis.plot_summary(table, M0, order, per_particle=True)
     analysis.plot_summary(table, "susceptibility", chi)
-    chi.set_yscale("log")
-    chi.get_legend().remove()  # type: ignore[union-attr]
+    chi.set(yscale="log", xlim=(0.48, 0.97), ylim=(2, None))
+    chi.legend([])  # that of the panel beside it serves
     analysis.plot(paper.scaling, "hyperscaling", trial)
     for panel, ax in (("order_collapse", order_collapse), ("susceptibility_collapse", chi_collapse)):
         analysis.plot(paper.scaling, panel, ax)
-    analysis.plot_summary(rescaled(table.query("particles >= 1024 and 0.4 <= threshold <= 0.64"), M0, 0.5), M0, rise)
+        ax.set_xlim(-3.5, 5)
+    order_collapse.set_ylim(0.4, 1.3)
+    chi_collapse.set_ylim(0, 0.26)
+    analysis.plot_summary(
+        rescaled(table.query("particles >= 1024 and 0.4 <= threshold <= 0.64"), M0, 0.5), M0, rise
+    )
     rise.set(ylabel=r"$M_0/\sqrt{N}$")
     return figure
 
@@ -123,6 +134,7 @@ def fig6(paper: Paper) -> Figure:
     figure, axes = sheet(1, 2)
     for column, ax in zip((M1, M0), axes, strict=True):
         analysis.plot_summary(paper.tables["fig6"], column, ax, control="nonaligner_speed")
+    axes[0].legend([])
     return figure
 
 
@@ -134,7 +146,16 @@ def fig7(paper: Paper) -> Figure:
     curves = {"aligners": (b, "$N_1/b$"), "outside": (b, "$N_0'/b$"), "rest": (2 * b, "$(N-M_0)/2b$")}
     for style, (column, (unit, label)) in enumerate(curves.items()):
         points(ax, shares["threshold"], shares, column, unit, style, linestyle="none", label=label)
-    points(ax, dilute["threshold"], dilute, "aligners", 1024 * b, 3, linestyle="none", label=r"$N_1/b$, $\rho=0.5$")
+    points(
+        ax,
+        dilute["threshold"],
+        dilute,
+        "aligners",
+        1024 * b,
+        3,
+        linestyle="none",
+        label=r"$N_1/b$, $\rho=0.5$",
+    )
     phi = np.linspace(0.54, 0.96)
     ax.plot(phi, (1 - phi) / (phi - 0.5), label=r"$f(\phi_\mathrm{th})$", **GUIDE)
     ax.set(yscale="log", xlabel=THRESHOLD, ylabel="scaled number of particles")
@@ -151,7 +172,10 @@ def large(paper: Paper) -> Figure:
     points(critical, drift["min_size"], drift, "critical_point", 1, 0, label="hyperscaling")
     points(critical, crossings["min_size"], crossings, "critical_point", 1, 1, label="wrapping")
     critical.set(ylabel=r"$\phi_c$")
-    for ax, column, label, published in ((beta, "beta_over_nu", r"$\beta/\nu$", 0.035), (nu, "nu", r"$\nu$", 2.16)):
+    for ax, column, label, published in (
+        (beta, "beta_over_nu", r"$\beta/\nu$", 0.035),
+        (nu, "nu", r"$\nu$", 2.16),
+    ):
         points(ax, drift["min_size"], drift, column, 1, 0, label="hyperscaling")
         ax.axhline(PERCOLATION[column], label="ordinary percolation", **GUIDE)
         ax.axhline(published, label="the paper", **GUIDE | {"linestyle": ":"})

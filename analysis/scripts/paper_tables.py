@@ -1,0 +1,171 @@
+"""Compute the tables of docs/paper.md from FOLDER/data, and put each between its markers in PAGE.
+
+python analysis/scripts/paper_tables.py FOLDER PAGE
+"""
+
+import re
+import sys
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from paper_fits import M0, M1, PERCOLATION, Paper
+
+import mpispp_analysis as analysis
+from mpispp_analysis import Estimate
+
+Rows = Iterator[list[Any]]  # the first is the header
+
+
+def cell(row: Any, column: str) -> Estimate:
+    return Estimate(row[column], row[f"{column}_error"])
+
+
+def compared(name: str, published: str, ours: Estimate) -> list[Any]:
+    """`published` is written as the paper has it: 0.740(5), or without an error."""
+    digits, _, error = published.rstrip(")").partition("(")
+    unit = 10.0 ** int(Decimal(digits).as_tuple().exponent)
+    difference = ours.value - float(digits)
+    distance = difference / np.hypot(ours.error, int(error or 0) * unit)
+    verdict = "agrees" if abs(distance) < 2 else "marginal" if abs(distance) < 3 else "**differs**"
+    if not error and abs(distance) >= 2 and abs(difference) < unit / 2:
+        verdict = "differs, within its rounding"
+    return [name, published, ours, f"{distance:+.1f}", verdict]
+
+
+def resampled(table: pd.DataFrame, column: str) -> np.ndarray:
+    """Draws of a column within its errors. Row 0 is the column itself."""
+    noise = np.random.default_rng(0).standard_normal((1000, len(table))) * (np.arange(1000) > 0)[:, None]
+    return table[column].to_numpy() + noise * table[f"{column}_error"].to_numpy()
+
+
+def rise(table: pd.DataFrame, share: float) -> Estimate:
+    """The threshold at which M0 first reaches a share of its peak."""
+    rising = np.maximum.accumulate(resampled(table, M0), axis=1)
+    places = [np.interp(share * curve[-1], curve, table["threshold"]) for curve in rising]
+    return Estimate(places[0], float(np.std(places)))
+
+
+def summit(table: pd.DataFrame, column: str, control: str) -> Estimate:
+    """Where a column is largest. The error includes the spacing of the grid there."""
+    values, best = table[control].to_numpy(), resampled(table, column).argmax(axis=1)
+    spacing = np.gradient(np.unique(values))[np.unique(values) == values[best[0]]].item()
+    return Estimate(values[best[0]], float(np.hypot(values[best].std(), spacing / 12**0.5)))
+
+
+def numbers(paper: Paper) -> Rows:
+    yield ["Quantity", "Paper", "Ours", "Difference, in errors", "Verdict"]
+    for speed, c0, c1 in ((0.005, "-225(24)", "60(3)"), (0, "-333(22)", "70(3)")):
+        yield compared(f"c0, at v0 = {speed}", c0, paper.logarithms[speed].c0)
+        yield compared(f"c1, at v0 = {speed}", c1, paper.logarithms[speed].c1)
+    heat = paper.tables["fig2"].query("particles == 1024 and nonaligner_speed > 0")
+    yield compared("Peak of M0: η", "0.2", summit(heat, M0, "noise"))
+    yield compared("Peak of M0: φ_th, at η = 0.2", "0.6", paper.sweep.peak)
+    yield compared("Crossing of the rates", "0.6", paper.sweep.rate_crossing)
+    for share, words in ((0.1, "a tenth"), (0.5, "half")):
+        yield compared(f"φ\\*, where M0 has {words} of its peak", "0.47", rise(paper.sweep.table, share))
+    yield compared("ζ1, below φ\\*", "0.78", paper.zeta_1)
+    yield compared("ζ2, below φ\\*", "0.80", paper.zeta_2)
+    yield compared(f"Exponent of M0 at its rise, φ_th = {paper.rise.at}", "0.5", paper.rise.power)
+    fit = paper.scaling.stability.iloc[0]
+    yield compared("φ_c", "0.740(5)", cell(fit, "critical_point"))
+    yield compared("β/ν", "0.035(9)", cell(fit, "beta_over_nu"))
+    yield compared("γ/ν", "0.965(4)", cell(fit, "gamma_over_nu"))
+    yield compared("ν", "2.16(3)", cell(fit, "nu"))
+    for at in (0.77, 0.74):
+        yield compared(f"ε1, at φ_th = {at}", "0.96(2)", paper.sizes[at].epsilon_1)
+        yield compared(f"ε2, at φ_th = {at}", "1.98(1)", paper.sizes[at].epsilon_2)
+        yield compared(f"τ, at φ_th = {at}", "2.06(3)", paper.sizes[at].tau)
+    yield compared("b/N, with k = 1 and φ\\* = 0.5", "0.083", paper.meanfield.b_over_n)
+    for column, symbol in ((M1, "M1"), ("polarization", "Φ")):
+        peak = summit(paper.tables["fig5"], column, "density")
+        yield compared(f'ρ at the peak of {symbol} ("a little above")', "0.1", peak)
+
+
+def trends(paper: Paper) -> Rows:
+    yield ["The paper's trend", "Ours: from", "to", "Change, in errors", "Verdict"]
+    speeds = paper.tables["fig6"].query("threshold == 0.6")
+    for claim, table, column, sign in (
+        ("M0 grows with ρ, from 0.01 to 10", paper.tables["fig5"], M0, 1),
+        ("M0 falls as v0 nears v1, at φ_th = 0.6", speeds, M0, -1),
+        ("M1 rises as v0 nears v1, at φ_th = 0.6", speeds, M1, 1),
+    ):
+        first, last = (cell(table.iloc[end], column) for end in (0, -1))
+        change = (last.value - first.value) / np.hypot(first.error, last.error)
+        yield [claim, first, last, f"{change:+.0f}", "agrees" if sign * change > 3 else "**differs**"]
+
+
+def choices(paper: Paper) -> Rows:
+    yield ["Choice", "φ_c, hyperscaling", "φ_c, wrapping", "Crossing of the rates"]
+    default = pd.concat([paper.tables["fig3"].query("particles <= 8192"), paper.dilute])
+    variants = {"The defaults": default}
+    for name, key in (("readings", "attraction"), ("starts", "start")):
+        variants |= {f'`{key} = "{value}"`': rows for value, rows in paper.tables[name].groupby(key)}
+    variants |= {"Runs of 4,000 steps": paper.tables["short"], "From step 50,000 only": paper.tables["late"]}
+    for name, table in variants.items():
+        dense = table.query("density == 1.6 and 0.72 <= threshold <= 0.8")
+        dilute = table.query("density == 0.5 and particles == 1024 and 0.55 <= threshold <= 0.7")
+        fit = analysis.scaling(dense, min_size=1024)
+        yield [
+            name,
+            cell(fit.stability.iloc[0], "critical_point"),
+            fit.wrapping.critical_point if fit.wrapping else "none",
+            analysis.growth(dilute).rate_crossing if len(dilute) else "",
+        ]
+
+
+def drift(paper: Paper) -> Rows:
+    yield ["Smallest N", "φ_c, wrapping", "Wrapping there", "φ_c, hyperscaling", "β/ν", "ν", "τ"]
+    fit = paper.large[1024]
+    for own, crossing in zip(fit.stability[:-1].iloc, fit.wrapping.stability.iloc, strict=False):
+        sizes = analysis.distribution(paper.tables["large-sizes"], min_size=own["min_size"])
+        yield [
+            f"{own['min_size']:,.0f}",
+            *(cell(crossing, column) for column in ("critical_point", "probability")),
+            *(cell(own, column) for column in ("critical_point", "beta_over_nu", "nu")),
+            sizes.tau,
+        ]
+    exact = {name: f"{value:.4g}" for name, value in PERCOLATION.items()}
+    yield [
+        "Ordinary percolation",
+        "",
+        exact["wrapping"],
+        "",
+        exact["beta_over_nu"],
+        exact["nu"],
+        exact["tau"],
+    ]
+
+
+def final(paper: Paper) -> Rows:
+    yield ["N ≥ 2¹⁴, with systematic errors", "φ_c, wrapping", "Wrapping there", "β/ν", "ν"]
+    for name, words in (("large", "From step 10,000"), ("large-late", "From step 25,000")):
+        fit: Any = analysis.scaling(paper.tables[name], min_size=2**14)
+        yield [words, fit.wrapping.critical_point, fit.wrapping.probability, fit.beta_over_nu, fit.nu]
+
+
+def lengths(paper: Paper) -> Rows:
+    yield ["Job", "Points", "Median transient", "Median autocorrelation time", "Flagged points"]
+    for name in ("fig2", "fig3", "fig5", "fig6", "large"):
+        table = paper.tables[name]
+        medians = (f"{table[column].median():,.0f}" for column in ("transient", "autocorrelation_time"))
+        yield [f"`{name}`", len(table), *medians, table["flags"].fillna("").ne("").sum()]
+
+
+def main(folder: Path, page: Path) -> None:
+    paper, text = Paper(folder), page.read_text()
+    for table in (numbers, trends, choices, drift, final, lengths):
+        header, *rows = table(paper)
+        lines = (f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
+        before, _, after = re.split(
+            f"(?<=<!-- {table.__name__} -->\n)(.*?)(?=<!-- end)", text, flags=re.DOTALL
+        )
+        text = before + "".join(lines) + after
+    page.write_text(text)
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
