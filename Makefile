@@ -8,6 +8,8 @@ RANKS ?= 2
 SCRIPTS = $(BIN)/python analysis/scripts
 INSTALL = $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 
+unexport PYTHONDONTWRITEBYTECODE  # modules are compiled at their first use, not at install
+
 .PHONY: quickstart test test-ranks test-slow test-mpio lint benchmark lock paper preview figures
 
 quickstart: $(VENV)/with-mpich  ## install, run a small sweep on two ranks, and write its report

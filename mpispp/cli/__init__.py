@@ -1,5 +1,7 @@
 """The command line: flags, messages, progress, signals and exit codes. It holds no logic."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +15,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     for name in _THREAD_POOLS:  # read when numpy is imported; the ranks fill the cores already
         os.environ.setdefault(name, "1")
+    # numba's imports make a great many objects that live to the end. Sweeping them would only slow the launch.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with signals.deferred():  # before the slow imports: a signal may come at any time
         from mpispp.cli.dispatch import dispatch
 
