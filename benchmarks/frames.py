@@ -1,7 +1,9 @@
 """Writing frames, against a plain write of as many bytes. Both wait for the disk. Run on 2 ranks."""
 
 import os
+from collections.abc import Iterator
 from functools import partial
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,22 +27,28 @@ def row(comm: Comm, folder: Path) -> list[object]:
     data, frames = np.random.default_rng(0).bytes(size // comm.size), iter(range(ROUNDS + 1))
     with (
         create(folder / "frames.h5", comm, {}, layout) as writer,
-        open(folder / f"{comm.rank}", "ab") as file,
+        open(folder / f"{comm.size}-{comm.rank}", "wb") as own,
+        open(folder / f"{comm.size}", "wb") as shared,
     ):
 
-        def plain() -> None:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        def plain(descriptor: int, blocks: Iterator[int]) -> None:
+            os.pwrite(descriptor, data, next(blocks) * len(data))
+            os.fsync(descriptor)
 
         def frame() -> None:
             write_particles(writer, system.in_order(), system.model.box, next(frames))
             writer.sync()
 
-        rivals = plain, frame, system.measure, partial(system.measure, particles=True)
-        bare, ours, sample, ordered = alternately(rivals, ROUNDS, comm)
-    rates = (median(size / 1e6 / times, ".0f") for times in (bare, ours))
-    return [comm.size, *rates, spread(bare / ours), spread(bare / (ours + ordered - sample))]
+        rivals = (
+            partial(plain, shared.fileno(), count(comm.rank, comm.size)),
+            partial(plain, own.fileno(), count()),
+            frame,
+            system.measure,
+            partial(system.measure, particles=True),
+        )
+        joint, apart, ours, sample, ordered = alternately(rivals, ROUNDS, comm)
+    ratios = joint / ours, apart / ours, joint / (ours + ordered - sample)
+    return [comm.size, median(size / 1e6 / ours, ".0f"), *map(spread, ratios)]
 
 
 if __name__ == "__main__":
@@ -48,4 +56,7 @@ if __name__ == "__main__":
     with TemporaryDirectory(dir=".") as scratch:
         rows = [row(SOLO, Path(scratch)) if world.rank == 0 else [], row(world, Path(world.bcast(scratch)))]
     if world.rank == 0:
-        print_table(["Ranks", "Plain, MB/s", "Frame, MB/s", "Ratio", "With the sort by id"], rows)
+        print_table(
+            ["Ranks", "MB/s", "Over plain, one file", "Over plain, a file a rank", "One file, with the sort"],
+            rows,
+        )
