@@ -47,6 +47,12 @@ def partial_sweep(particles: Store, grid: Grid, rule: Rule, pairs: bool, count: 
 
 
 @numba.njit
+def do_nothing(particles: Store, grid: Grid, rule: Rule, pairs: bool, count: bool) -> int:
+    """The cost of a call, which a step inside compiled code does not pay."""
+    return 0
+
+
+@numba.njit
 def twelve_operations(words: np.ndarray, times: int) -> None:
     """Integer vector operations with few dependencies: the most that the core can issue."""
     at = pointer(words)
@@ -82,8 +88,10 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
 
     # A repeated state would teach the branch predictor, so each timed sweep follows a real step.
     steps = partial(simulation.advance, STEPS)
-    rivals = steps, partial(sweep, False), steps, partial(sweep, True)
-    step, sort, _, both = 1e9 * np.median(alternately(rivals, ROUNDS), axis=1) / PARTICLES
+    call = partial(do_nothing, slab.store, slab.grid, slab.rule, False, False)
+    rivals = steps, partial(sweep, False), steps, partial(sweep, True), steps, call
+    step, sort, _, both, _, overhead = 1e9 * np.median(alternately(rivals, ROUNDS), axis=1) / PARTICLES
+    sort, both, step = sort - overhead, both - overhead, step - overhead
     pair_operations = (near * (HEADING_OPERATIONS + FORCE_OPERATIONS * now.state)).mean()
     phases = [
         ("sort, unit vectors", sort, SORT_OPERATIONS, SORT_BYTES),

@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     for name in _THREAD_POOLS:  # read when numpy is imported; the ranks fill the cores already
         os.environ.setdefault(name, "1")
-    # numba's imports make a great many objects that live to the end. Sweeping them would only slow the launch.
+    # numba's imports make many objects that live to the end. Sweeping them would only slow the launch.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     with signals.deferred():  # before the slow imports: a signal may come at any time

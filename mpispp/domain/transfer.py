@@ -6,7 +6,9 @@ from mpispp.domain.balance import even_borders
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.permute import grouped, place_by_id
 from mpispp.kernel.store import ID, Y
-from mpispp.parallel import Comm, share, summed
+from mpispp.parallel import Comm, chunks, share, summed
+
+MOST_ROUNDS = 8  # of sorting by id: only one round's records are in transit at a time
 
 
 def exchange(comm: Comm, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -25,10 +27,11 @@ def exchange(comm: Comm, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _by_row(records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    rows = records[:, Y].view(np.uint32) * np.uint64(grid.rows)
-    rows >>= 32
-    counts = np.bincount(rows.view(np.int64), minlength=grid.rows)
-    return grouped(records, rows.astype(np.uint32), counts), counts
+    rows, counts = np.empty(len(records), np.uint32), np.zeros(grid.rows, np.int64)
+    for part in chunks(len(records)):
+        rows[part] = records[part, Y].view(np.uint32) * np.uint64(grid.rows) >> 32
+        counts += np.bincount(rows[part], minlength=grid.rows)
+    return grouped(records, rows, counts), counts
 
 
 def to_owners(comm: Comm, records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -44,12 +47,14 @@ def to_owners(comm: Comm, records: np.ndarray, grid: Grid) -> tuple[np.ndarray, 
 
 def in_id_order(comm: Comm, records: np.ndarray, clusters: np.ndarray, particles: int) -> np.ndarray:
     """This rank's `share` of the particles by id, as records whose last field is the cluster."""
-    if comm.size > 1:
-        owners = records[:, ID].view(np.uint32) // np.uint32(-(-particles // comm.size))
-        counts = np.bincount(owners, minlength=comm.size)
-        clusters = exchange(comm, grouped(clusters[:, None], owners, counts), counts)[:, 0]
-        records = exchange(comm, grouped(records, owners, counts), counts)
-    ids = share(particles, comm)
+    ids, block = share(particles, comm), -(-particles // comm.size)
     ordered = np.empty((len(ids), records.shape[1]), np.int32)
-    place_by_id(records, clusters, ids.start, ordered)
+    rounds = min(MOST_ROUNDS, len(chunks(block)))
+    for part, labels in zip(np.array_split(records, rounds), np.array_split(clusters, rounds), strict=True):
+        if comm.size > 1:
+            owners = part[:, ID].view(np.uint32) // np.uint32(block)
+            counts = np.bincount(owners, minlength=comm.size)
+            labels = exchange(comm, grouped(labels[:, None], owners, counts), counts)[:, 0]
+            part = exchange(comm, grouped(part, owners, counts), counts)
+        place_by_id(part, labels, ids.start, ordered)
     return ordered
