@@ -178,7 +178,7 @@ def large(paper: Paper) -> Figure:
     ):
         points(ax, drift["min_size"], drift, column, 1, 0, label="hyperscaling")
         ax.axhline(PERCOLATION[column], label="ordinary percolation", **GUIDE)
-        ax.axhline(published, label="the paper", **GUIDE | {"linestyle": ":"})
+        ax.axhline(published, label="the paper", color="0.35", linestyle=":")
         ax.set(ylabel=label)
     for ax in (critical, beta, nu):
         ax.set_xscale("log", base=2)
