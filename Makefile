@@ -77,7 +77,7 @@ $(VENV)/with-%: pyproject.toml constraints.txt | $(BIN)/python
 .venv-mpio/ready:
 	$(PYTHON) -m venv .venv-mpio
 	.venv-mpio/bin/pip install --quiet --upgrade mpi4py numpy cython pkgconfig setuptools wheel packaging
-	CFLAGS='-O1 -g0' CC=mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi \
+	CFLAGS='-O0 -g0' CC=mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi \
 		.venv-mpio/bin/pip install --quiet --no-build-isolation --no-binary h5py h5py
 	.venv-mpio/bin/pip install --quiet --editable . pytest pytest-mpi hypothesis
 	touch $@

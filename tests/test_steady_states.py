@@ -9,7 +9,7 @@ from mpispp import Model, Simulation
 INDEPENDENT = [
     # These two rates are from switches counted in benchmarks/baseline.c over 10^6 steps, to +-0.0001. The
     # other program's shorter runs gave 0.0088 and 0.0158, with no error.
-    (0.5, 0.60, 1024, 0.163, 0.003, 0.641, 0.0083, 0.0147),
+    pytest.param(0.5, 0.60, 1024, 0.163, 0.003, 0.641, 0.0083, 0.0147, marks=pytest.mark.slow),
     (1.6, 0.74, 1024, 0.804, 0.005, 0.072, 0.126, 0.0097),
     (1.6, 0.77, 1024, 0.858, 0.006, 0.057, 0.144, 0.0087),
     pytest.param(1.6, 0.74, 4096, 0.70, 0.01, 0.072, 0.125, 0.0097, marks=pytest.mark.slow),

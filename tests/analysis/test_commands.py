@@ -2,8 +2,9 @@
 
 import json
 import re
+import subprocess
+import sys
 
-import freud
 import gsd.hoomd
 import h5py
 import numpy as np
@@ -17,6 +18,15 @@ from mpispp_analysis import Frame, read_frame, snapshot
 from mpispp_analysis.cli import main
 from tests.analysis import files, models
 from tests.analysis.files import M0
+
+# In a process of its own, because freud fills the screen with reports of leaks when Python ends.
+FREUD = """
+import sys, freud, gsd.hoomd
+last = gsd.hoomd.open(sys.argv[1])[-1]
+points = last.particles.position[last.particles.typeid == last.particles.types.index("nonaligner")]
+found = freud.cluster.Cluster().compute((last.configuration.box, points), neighbors={"r_max": 1})
+print(max(map(len, found.cluster_keys)))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -89,9 +99,8 @@ def test_freud_finds_our_clusters_in_the_export(answer, run_file):
         last = trajectory[-1]
     with h5py.File(run_file) as file:
         largest, angle = file["observables"][M0][-1], file["final/angle"][()]
-    nonaligners = last.particles.position[last.particles.typeid == last.particles.types.index("nonaligner")]
-    found = freud.cluster.Cluster().compute((last.configuration.box, nonaligners), neighbors={"r_max": 1})
-    assert max(map(len, found.cluster_keys)) == largest
+    found = subprocess.run([sys.executable, "-c", FREUD, f"{run_file.stem}.gsd"], capture_output=True)
+    assert int(found.stdout) == largest
     assert 2 * np.arctan2(*last.particles.orientation[:, [3, 0]].T) == pytest.approx(angle, abs=1e-5)
 
 

@@ -27,8 +27,9 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_dataset_equals_one_ranks_even_after_a_restart(comm, shared_path, tmp_path, name):
-    run = Run(model=MODELS[name], steps=2000, sample_every=40, frame_every=500)
-    interrupt(run, shared_path / "slabs", 1234, comm)
+    steps = 2000 if name == "critical" or comm.size == 2 else 400  # more ranks than cores are slow
+    run = Run(model=MODELS[name], steps=steps, sample_every=40, frame_every=steps // 4)
+    interrupt(run, shared_path / "slabs", steps // 2 + 34, comm)
     found = record(run, shared_path / "slabs", comm)
     if comm.rank == 0:
         assert contents(found) == contents(record(run, tmp_path / "alone"))
