@@ -155,9 +155,26 @@ def lengths(paper: Paper) -> Rows:
         yield [f"`{name}`", len(table), *medians, table["flags"].fillna("").ne("").sum()]
 
 
+def scatter(paper: Paper) -> Rows:
+    """Runs from three starts share a steady state, so they should differ by one error."""
+    columns = {M0: "M0", "susceptibility": "χ", "wrapping_probability": "Wrapping", "aligners": "N1"}
+    yield ["", *columns.values()]
+    runs = pd.concat([paper.tables["starts"].query("density == 1.6"), paper.tables["fig3"]])
+    points = (
+        runs.groupby(["particles", "threshold"])
+        .filter(lambda rows: len(rows) == 3)
+        .groupby(["particles", "threshold"])
+    )
+    ratios = [
+        points[name].var() / points[f"{name}_error"].agg(lambda errors: np.mean(errors**2))
+        for name in columns
+    ]
+    yield ["Scatter over quoted error", *(f"{ratio.mean() ** 0.5:.1f}" for ratio in ratios)]
+
+
 def main(folder: Path, page: Path) -> None:
     paper, text = Paper(folder), page.read_text()
-    for table in (numbers, trends, choices, drift, final, lengths):
+    for table in (numbers, trends, choices, drift, final, lengths, scatter):
         header, *rows = table(paper)
         lines = (f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
         before, _, after = re.split(

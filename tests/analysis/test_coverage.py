@@ -17,9 +17,16 @@ def assert_covered(hits):
     assert all(0.6 <= share <= 0.8 for share in shares.values()), shares
 
 
-@pytest.mark.parametrize(("replicas", "samples", "time"), [(1, 2000, 10), (4, 500, 10), (2, 400, 2)])
-def test_means(tmp_path, replicas, samples, time):
-    noise = files.correlated(np.random.default_rng(replicas), (SETS, replicas, samples), time)
+@pytest.mark.parametrize(
+    ("replicas", "samples", "time", "tail"),
+    [(1, 2000, 10, 0), (4, 500, 10, 0), (2, 400, 2, 0), (2, 1000, 0.5, 0.05)],
+)
+def test_means(tmp_path, replicas, samples, time, tail):
+    """`tail` is the share of the variance in a faint, slow mode, as the simulator has one."""
+    rng, shape = np.random.default_rng(replicas), (SETS, replicas, samples)
+    noise = (1 - tail) ** 0.5 * files.correlated(rng, shape, time) + tail**0.5 * files.correlated(
+        rng, shape, 30
+    )
     series = 5000 * -np.expm1(-np.arange(samples) / time) + 200 * noise
     runs = [
         files.run({M0: series[point, replica]}, noise=point / SETS, replica=replica)

@@ -25,7 +25,7 @@ def test_averages_are_those_of_numpy(tmp_path, rng):
     row = summary(files.write_folder(tmp_path, [files.run(series)]), transient=1000).iloc[0]
     kept = {name: values[100:] for name, values in series.items()}
     assert row[M0] == pytest.approx(kept[M0].mean())
-    assert row[f"{M0}_error"] == pytest.approx(kept[M0].std() / 3900**0.5, rel=0.2)
+    assert row[f"{M0}_error"] == pytest.approx(kept[M0].std() / 3900**0.5, rel=0.5)
     assert row["susceptibility"] == pytest.approx(kept[M0].std(), rel=1e-3)
     assert row["rate_to_aligner"] == pytest.approx(kept[names[1]].sum() / kept[names[2]].sum())
     assert row["wrapping_probability"] == pytest.approx(np.mean([kept[name] for name in files.WRAPS[:2]]))
@@ -36,7 +36,7 @@ def test_the_transient_and_the_autocorrelation_time_are_found(tmp_path, rng):
     row = row_of(tmp_path, 500 - approach + 10 * files.correlated(rng, (2, 20_000), 8))
     assert 12_000 < row["transient"] < 60_000 and row["flags"] == ""
     assert row["autocorrelation_time"] == pytest.approx(80, rel=0.2)
-    assert row[M0] == pytest.approx(500, abs=3 * row[f"{M0}_error"])
+    assert row[M0] == pytest.approx(500, abs=3 * 10 * (2 * 8 / row["samples"]) ** 0.5)
     assert time_scales(tmp_path)[f"{M0}_time"].tolist() == pytest.approx([80, 80], rel=0.3)
 
 

@@ -23,6 +23,9 @@ from mpispp_analysis.reading.runs import LEADING, Point, Runs, Series, load, poi
 
 BLOCK_LENGTH = 8  # in autocorrelation times
 FEWEST_BLOCKS = 4
+# Density relaxes by diffusion, which leaves correlations with a tail too faint to show in their time.
+# Only few, long blocks catch it, and whole replicas are best.
+MOST_BLOCKS = 10
 DIAGNOSTICS = ("runs", "samples", "independent_samples", "transient", "autocorrelation_time")
 VERDICT = ("steps_needed", "flags")
 
@@ -73,7 +76,7 @@ def _row(point: Point, transient: int | None) -> dict[str, Any]:
     worth = np.minimum(1, spacings / max(2 * time, 1))  # of one sample, in independent samples
     independent = float(np.maximum(1, lengths * worth).sum())
     blocks = np.maximum(lengths * worth * 2 // BLOCK_LENGTH, -(-FEWEST_BLOCKS // len(runs)))
-    blocks = np.minimum(blocks, np.minimum(lengths, -(-MOST_UNITS // len(runs)))).astype(int)
+    blocks = np.minimum(blocks, np.minimum(lengths, -(-MOST_BLOCKS // len(runs)))).astype(int)
     shortfall = float(np.average(block_shortfall(lengths, blocks, time / spacings), weights=lengths * worth))
 
     dropped = max(int(run["step"][first]) for run, first in zip(runs, firsts, strict=True))
