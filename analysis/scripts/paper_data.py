@@ -46,7 +46,7 @@ def snapshots(runs: Runs) -> pd.DataFrame:
 def approach(runs: Runs) -> pd.DataFrame:
     """M0/N in windows of time, less its mean over the second half: averaged over the runs of N ≥ 2¹⁵."""
     rows = []
-    for name, size in runs.table.query("particles >= 32768")["particles"].items():
+    for name, size in runs.table.query("particles >= 32768 and steps == 40_000")["particles"].items():
         order = runs.series(name)[M0] / size
         starts = np.array([0, 1_000, 2_500, 5_000, 10_000, 15_000])
         early, late = order[order.index < 20_000], order[order.index >= 20_000]
@@ -66,7 +66,6 @@ def tables(results: Path) -> dict[str, pd.DataFrame]:
     if large := runs.get("large"):
         found["large"] = analysis.summary(large, transient=SETTLED)
         found["large-sizes"] = analysis.cluster_sizes(large.select(threshold=0.755), transient=SETTLED)
-        found["large-late"] = analysis.summary(large, transient=25_000)
         found["approach"] = approach(large)
         found["late"] = analysis.summary(
             runs["fig3"].select(particles=2 ** np.arange(10, 14)), transient=50_000

@@ -141,10 +141,16 @@ def drift(paper: Paper) -> Rows:
 
 
 def final(paper: Paper) -> Rows:
-    yield ["N ≥ 2¹⁴, with systematic errors", "φ_c, wrapping", "Wrapping there", "β/ν", "ν"]
-    for name, words in (("large", "From step 10,000"), ("large-late", "From step 25,000")):
-        fit: Any = analysis.scaling(paper.tables[name], min_size=2**14)
-        yield [words, fit.wrapping.critical_point, fit.wrapping.probability, fit.beta_over_nu, fit.nu]
+    yield ["Smallest N", "φ_c, wrapping", "φ_c, hyperscaling", "β/ν", "ν"]
+    for size in (2**12, 2**14, 2**16):
+        fit = paper.large[size]
+        yield [f"{size:,}", fit.wrapping.critical_point, fit.critical_point, fit.beta_over_nu, fit.nu]
+
+
+def approach(paper: Paper) -> Rows:
+    table = paper.tables["approach"]
+    yield ["From step", *(f"{step:,}" for step in table["step"])]
+    yield ["M0/N, less its late mean", *(cell(row, "excess") for row in table.iloc)]
 
 
 def lengths(paper: Paper) -> Rows:
@@ -174,7 +180,7 @@ def scatter(paper: Paper) -> Rows:
 
 def main(folder: Path, page: Path) -> None:
     paper, text = Paper(folder), page.read_text()
-    for table in (numbers, trends, choices, drift, final, lengths, scatter):
+    for table in (numbers, trends, choices, drift, final, lengths, approach, scatter):
         header, *rows = table(paper)
         lines = (f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
         before, _, after = re.split(
