@@ -43,7 +43,9 @@ def one_round(simulation: Simulation, folder: Path, case: Case) -> tuple[float, 
     np.savetxt(folder / "state.txt", np.column_stack(now[:3]), fmt="%.9f %.9f %.9f %d")
     arguments = folder / "state.txt", model.density, model.threshold, round(steps * BASELINE_SHARE)
     baseline = float(output_of([folder / "baseline", *arguments]).split()[0])
-    start, whole = (our_seconds(simulation, count, folder, case) for count in (0, steps))
+    _, start, whole = (
+        our_seconds(simulation, count, folder, case) for count in (0, 0, steps)
+    )  # one may compile
     return baseline, 1e9 * whole / steps / model.particles, 1e9 * (whole - start) / steps / model.particles
 
 

@@ -141,10 +141,14 @@ def drift(paper: Paper) -> Rows:
 
 
 def final(paper: Paper) -> Rows:
-    yield ["Smallest N", "φ_c, wrapping", "φ_c, hyperscaling", "β/ν", "ν"]
-    for size in (2**12, 2**14, 2**16):
+    yield ["Smallest N", "φ_c, wrapping", "φ_c, hyperscaling", "β/ν", "ν", "ν, from a collapse of wrapping"]
+    for size in (2**12, 2**14):
         fit = paper.large[size]
-        yield [f"{size:,}", fit.wrapping.critical_point, fit.critical_point, fit.beta_over_nu, fit.nu]
+        joint = analysis.collapse(
+            paper.tables["large"], column="wrapping_probability", exponent=0, min_size=size
+        )
+        nu = Estimate(1 / joint.one_over_nu.value, joint.one_over_nu.error / joint.one_over_nu.value**2)
+        yield [f"{size:,}", fit.wrapping.critical_point, fit.critical_point, fit.beta_over_nu, fit.nu, nu]
 
 
 def approach(paper: Paper) -> Rows:
