@@ -183,7 +183,7 @@ def large(paper: Paper) -> Figure:
     for ax in (critical, beta, nu):
         ax.set_xscale("log", base=2)
         ax.set(xlabel="smallest $N$ in the fit")
-        ax.legend()
+        ax.legend(loc="best" if ax is critical else "upper left")
     return figure
 
 

@@ -3,7 +3,6 @@
 python analysis/scripts/paper_tables.py FOLDER PAGE
 """
 
-import re
 import sys
 from collections.abc import Iterator
 from decimal import Decimal
@@ -187,10 +186,8 @@ def main(folder: Path, page: Path) -> None:
     for table in (numbers, trends, choices, drift, final, lengths, approach, scatter):
         header, *rows = table(paper)
         lines = (f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
-        before, _, after = re.split(
-            f"(?<=<!-- {table.__name__} -->\n)(.*?)(?=<!-- end)", text, flags=re.DOTALL
-        )
-        text = before + "".join(lines) + after
+        before, marker, rest = text.partition(f"<!-- {table.__name__} -->\n")
+        text = before + marker + "".join(lines) + rest[rest.index("<!-- end -->") :]
     page.write_text(text)
 
 
