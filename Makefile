@@ -45,7 +45,7 @@ paper: $(VENV)/with-mpich  ## simulate and draw all of docs/paper.md; run it aga
 preview: $(VENV)/with-mpich  ## figures 1 to 7 from shorter runs, which `make paper` later extends
 	$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/fig1.toml
 	for job in fig2 fig3 fig4 fig5 fig6 fig7; do \
-		$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/$$job.toml --steps 30000 --replicas 1 || exit; \
+		$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/$$job.toml --steps 40000 --replicas 1 || exit; \
 	done
 	$(SCRIPTS)/paper_data.py results/paper results/preview
 	$(SCRIPTS)/paper_figures.py results/preview

@@ -161,7 +161,7 @@ def lengths(paper: Paper) -> Rows:
     for name in ("fig2", "fig3", "fig5", "fig6", "large"):
         table = paper.tables[name]
         medians = (f"{table[column].median():,.0f}" for column in ("transient", "autocorrelation_time"))
-        yield [f"`{name}`", len(table), *medians, table["flags"].fillna("").ne("").sum()]
+        yield [f"`{name}`", len(table), *medians, table["flags"].dropna().ne("").sum()]
 
 
 def scatter(paper: Paper) -> Rows:

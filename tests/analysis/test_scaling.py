@@ -21,6 +21,14 @@ def test_from_time_series_to_exponents(tmp_path):
     assert_near(found.collapse.critical_point, TRUTH["critical_point"], error=0.005)
 
 
+def test_the_aligners_clusters_scale_in_the_same_way(table):
+    columns = {"particles": table["size"], "threshold": table["control"]}
+    for suffix in ("", "_error"):
+        columns[f"largest_aligner_cluster{suffix}"] = table[f"order{suffix}"] * table["size"]
+        columns[f"aligner_susceptibility{suffix}"] = table[f"susceptibility{suffix}"]
+    assert scaling(pd.DataFrame(columns), clusters="aligners").nu == pytest.approx(scaling(table).nu)
+
+
 def test_an_order_that_falls_with_the_control(table):
     found = scaling(table.assign(control=1 - table["control"]))
     assert_near(found.critical_point, 1 - TRUTH["critical_point"], error=0.002)

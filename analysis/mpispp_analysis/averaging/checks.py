@@ -81,4 +81,4 @@ def doubts(table: pd.DataFrame) -> tuple[str, ...]:
 
 
 def _flagged(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["flags"].fillna("") != ""] if "flags" in table else table[:0]
+    return table[table["flags"].notna() & table["flags"].ne("")] if "flags" in table else table[:0]
