@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from paper_fits import M0
 
 import mpispp_analysis as analysis
 from mpispp_analysis import Frame, Runs
 
-M0 = "largest_nonaligner_cluster"
 SETTLED = 10_000  # steps; the slow part of the approach is too faint for one run to show: see approach.csv
 DENSITIES = (0.1, 0.5, 1.6)  # of the movies
 
@@ -55,9 +55,8 @@ def approach(runs: Runs) -> pd.DataFrame:
     return pd.DataFrame({"excess": excess.mean(), "excess_error": excess.sem()}).reset_index(names="step")
 
 
-def tables(results: Path) -> dict[str, pd.DataFrame]:
+def tables(runs: dict[str, Runs]) -> dict[str, pd.DataFrame]:
     """The studies past figure 7 are left out until they are complete."""
-    runs = {path.parent.name: analysis.load(path.parent) for path in sorted(results.glob("*/ensemble.h5"))}
     found = {name: analysis.summary(each) for name, each in runs.items() if name != "large"}
     critical = runs["fig3"].select(threshold=[0.74, 0.77], particles=2 ** np.arange(10, 15))
     found["fig1-particles"] = snapshots(runs["fig1"])
@@ -74,11 +73,12 @@ def tables(results: Path) -> dict[str, pd.DataFrame]:
 
 
 def main(results: Path, folder: Path) -> None:
-    for name, table in tables(results).items():
+    runs = {path.parent.name: analysis.load(path.parent) for path in sorted(results.glob("*/ensemble.h5"))}
+    for name, table in tables(runs).items():
         short = table.map(lambda cell: float(f"{cell:.6g}") if isinstance(cell, float) and cell % 1 else cell)
         analysis.write_table(short, folder / "data" / f"{name}.csv")
     for density in DENSITIES:
-        source = run_file(analysis.load(results / "fig1"), density, 0.2)
+        source = run_file(runs["fig1"], density, 0.2)
         analysis.movie(source, results / "movies" / f"density-{density}.gif")
     print(f"The tables are in {folder / 'data'}, and the movies in {results / 'movies'}")
 

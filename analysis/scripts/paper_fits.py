@@ -71,6 +71,5 @@ class Paper:
 
     @cached_property
     def large(self) -> dict[int, Any]:
-        """The paper's method on the large systems, from each smallest size."""
-        table = self.tables["large"]
-        return {size: analysis.scaling(table, min_size=size) for size in table["particles"].unique()[:-2]}
+        """The paper's method on the large systems, from three smallest sizes."""
+        return {size: analysis.scaling(self.tables["large"], min_size=size) for size in (2**10, 2**12, 2**14)}
