@@ -4,6 +4,7 @@ import h5py
 
 from mpispp.parallel import SOLO
 from mpispp.storage.recorder import Recorder
+from tests.cli.launching import datasets
 
 
 def record(run, output, comm=SOLO, **options):
@@ -24,15 +25,7 @@ def interrupt(run, output, checkpoint_at, comm=SOLO):
 
 def contents(path):
     """Every dataset's type, shape and bytes."""
-    found = {}
-
-    def note(name, item):
-        if isinstance(item, h5py.Dataset):
-            found[name] = item.dtype, item.shape, item[()].tobytes()
-
-    with h5py.File(path, locking=False) as file:
-        file.visititems(note)
-    return found
+    return {name: (array.dtype, array.shape, array.tobytes()) for name, array in datasets(path).items()}
 
 
 def flip_bit(path, dataset, byte=0):

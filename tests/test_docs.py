@@ -5,9 +5,7 @@ Blocks marked `console` install software or need a cluster, so other tests cover
 
 import re
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -15,8 +13,8 @@ import mpispp
 import mpispp_analysis
 from mpispp.ensemble.job import load_job
 from mpispp.ensemble.keys import KEYS
+from tests.cli.launching import ROOT, call
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -28,18 +26,12 @@ def name(path):
     return path.name
 
 
-def call(folder, *command):
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     """A folder as `make` leaves it."""
     folder = tmp_path_factory.mktemp("checkout")
     shutil.copytree(ROOT / "jobs", folder / "jobs")
-    call(folder, "mpiexec", "-n", "2", "mpispp", "jobs/quickstart.toml")
+    call("mpiexec", "-n", "2", "mpispp", "jobs/quickstart.toml", cwd=folder)
     return folder
 
 
@@ -47,14 +39,15 @@ def checkout(tmp_path_factory):
 def test_examples(page, checkout):
     for job in blocks(page, "toml"):
         (checkout / job.splitlines()[0].removeprefix("# ")).write_text(job)
-    call(checkout, "bash", "-euc", "".join(blocks(page, "sh")))
-    call(checkout, sys.executable, "-c", "".join(blocks(page, "python")))
+    call("bash", "-euc", "".join(blocks(page, "sh")), cwd=checkout)
+    call(sys.executable, "-c", "".join(blocks(page, "python")), cwd=checkout)
 
 
 def test_the_first_script_gives_the_same_under_mpiexec(tmp_path):
     (tmp_path / "script.py").write_text(blocks(ROOT / "docs/api.md", "python")[0])
-    alone = call(tmp_path, sys.executable, "script.py")
-    assert call(tmp_path, "mpiexec", "-n", "2", sys.executable, "-m", "mpi4py", "script.py") == alone != ""
+    alone = call(sys.executable, "script.py", cwd=tmp_path)
+    ranks = call("mpiexec", "-n", "2", sys.executable, "-m", "mpi4py", "script.py", cwd=tmp_path)
+    assert ranks == alone != ""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

@@ -2,9 +2,7 @@
 
 import re
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,13 +10,11 @@ from PIL import Image
 
 import mpispp
 from mpispp.ensemble.job import load_job
-
-ROOT = Path(__file__).parents[1]
+from tests.cli.launching import ROOT, call
 
 
 def script(name, *arguments):
-    done = subprocess.run([sys.executable, ROOT / "analysis/scripts" / name, *arguments], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
+    call(sys.executable, ROOT / "analysis/scripts" / name, *arguments)
 
 
 @pytest.fixture

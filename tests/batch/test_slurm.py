@@ -17,6 +17,7 @@ from tests.cli.launching import (
     ENDLESS,
     ROOT,
     assert_as_unbroken,
+    call,
     command,
     finished,
     moving,
@@ -37,12 +38,6 @@ pytestmark = pytest.mark.skipif(
     ),
     reason="SLURM's daemons are not installed (apt-get install slurm-wlm munge)",
 )
-
-
-def call(*words, env=None):
-    result = finished([str(word) for word in words], env)
-    assert result.returncode == 0, result.stderr
-    return result.stdout.strip()
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -114,6 +114,13 @@ def finished(words, env=None, cwd=None):
         return subprocess.CompletedProcess(words, process.code, process.out, process.err)
 
 
+def call(*words, env=None, cwd=None):
+    """What a command that must succeed prints."""
+    result = finished([str(word) for word in words], env, cwd)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout.strip()
+
+
 def mpispp(*words, code=0, env=None, cwd=None, **keys):
     result = finished(command(*words, **keys), env, cwd)
     assert result.returncode == code, result.stdout + result.stderr
