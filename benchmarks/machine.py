@@ -5,11 +5,11 @@ import platform
 from importlib.metadata import version
 
 from benchmarks.measuring import output_of
-from mpispp.kernel.target import CPU_NAME, LANES
+from mpispp.kernel.target import CPU_NAME
 
 if __name__ == "__main__":
     compiler = output_of(["cc", "--version"]).splitlines()[0]
     print(
-        f"Measured on {os.cpu_count()} cores (`{CPU_NAME}`, {LANES} lanes), with Python "
+        f"Measured on {os.cpu_count()} cores (`{CPU_NAME}`), with Python "
         f"{platform.python_version()}, numba {version('numba')} and `{compiler}`.\n"
     )

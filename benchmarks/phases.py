@@ -8,58 +8,80 @@ from scipy.spatial import KDTree
 
 from benchmarks.measuring import alternately, print_table
 from benchmarks.states import REGIMES, steady
+from mpispp.kernel.bands import cells_of, read_band
 from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.memory import load, pointer, store, wide
-from mpispp.kernel.pairs import Sums, sum_neighbours, tile_columns
+from mpispp.kernel.pairs import sum_pairs
 from mpispp.kernel.room import with_room
-from mpispp.kernel.rows import divide_scratch, read_row, window
+from mpispp.kernel.scratch import divide_scratch
+from mpispp.kernel.singles import FEW
+from mpispp.kernel.step import finish_sums
 from mpispp.kernel.store import Store
-from mpispp.kernel.target import LANES, SPAN, TILE
+from mpispp.kernel.target import BLOCK, TILE
+from mpispp.kernel.windows import across, columns_near, inside, passes_edge
 
 PARTICLES, STEPS, ROUNDS = 8192, 20, 100
 
 # Vector operations for each lane's worth of work, counted in the source, and bytes read and written.
 UNIT_VECTOR = 26
 SORT_OPERATIONS, SORT_BYTES = 4 + UNIT_VECTOR, 16 + 24
-HEADING_OPERATIONS, FORCE_OPERATIONS, PAIR_BYTES = 10, 17, 3 * 16 + 28
+HEADING_OPERATIONS, PULL_OPERATIONS, PAIR_BYTES = 14, 13, 2 * 16 + 28  # for both particles of a pair
 UPDATE_OPERATIONS, UPDATE_BYTES = 72 + 28 + UNIT_VECTOR + 50, 28 + 24 + 16  # noise, atan, sine, the rule
 
 
 @numba.njit
-def partial_sweep(particles: Store, grid: Grid, rule: Rule, pairs: bool, count: bool) -> int:
-    """The first phases of a step, which move nothing. With `count`, return the pairs that the tiles hold."""
-    records, starts, scratch = pointer(particles.records), particles.starts, divide_scratch(particles, grid)
-    below = read_row(records, starts[0], starts[1], wide(0), grid, scratch)
-    row = read_row(records, starts[1], starts[2], wide(1), grid, scratch)
-    met = 0
-    for local in range(1, len(starts) - 2):
-        above = read_row(records, starts[local + 1], starts[local + 2], local + 1, grid, scratch)
+def partial_sweep(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: bool) -> None:
+    """The first phases of a step, which move nothing."""
+    slots, top, turn = divide_scratch(particles, grid)[0], len(particles.starts) - 2, wide(0)
+    band = read_band(particles, turn, turn, grid, slots)
+    below = band.tables
+    while band.local_row < top:
+        turn += 1
+        above = read_band(particles, band.local_row + band.rows, turn, grid, slots)
+        last_row = cells_of(band, band.rows - 1, grid)
         if pairs:
-            sum_neighbours((below, row, above), grid, rule, Sums(scratch.spare, scratch.stride // 2))
-        for tile in range(0, row.size * count, TILE):
-            left, right = tile_columns(row, tile, grid)
-            for other in (below, row, above):
-                first, end = window(other, left - grid.reach, right + grid.reach, grid)
-                met += LANES * -((first - end) // SPAN)
-        below, row = row, above
-    return met
+            sum_pairs(above, last_row, pulls, grid, rule, slots)
+        if pairs and band.local_row:
+            finish_sums(band, below, above.tables, pulls, grid, rule, slots)
+        band, below = above, last_row
 
 
 @numba.njit
-def do_nothing(particles: Store, grid: Grid, rule: Rule, pairs: bool, count: bool) -> int:
+def pairs_met(particles: Store, grid: Grid) -> int:
+    """The lanes of all meetings of tiles, in the own rows."""
+    slots, top, turn = divide_scratch(particles, grid)[0], len(particles.starts) - 2, wide(0)
+    band = read_band(particles, turn, turn, grid, slots)
+    below, met = band.tables, 0
+    while band.local_row + band.rows < top:
+        turn += 1
+        band = read_band(particles, band.local_row + band.rows, turn, grid, slots)
+        for row in range(band.rows):
+            own = cells_of(band, row, grid)
+            for tile in range(wide(own[0]), own[grid.columns], TILE):
+                columns = columns_near(slots.x, tile, wide(own[grid.columns]), grid)
+                window = inside(tile, columns, own, below, grid)
+                met += TILE + window.below_end - window.below + window.end - window.beside
+                if passes_edge(columns, grid):
+                    window = across(window, columns, own, below, grid)
+                    met += window.below_end - window.below + window.end - window.beside
+            below = own
+    return TILE * met
+
+
+@numba.njit
+def do_nothing(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: bool) -> None:
     """The cost of a call, which a step inside compiled code does not pay."""
-    return 0
 
 
 @numba.njit
 def twelve_operations(words: np.ndarray, times: int) -> None:
     """Integer vector operations with few dependencies: the most that the core can issue."""
     at = pointer(words)
-    a, b, c = load(at, 0), load(at, LANES), load(at, 2 * LANES)
-    d, e, f = load(at, 3 * LANES), load(at, 4 * LANES), load(at, 5 * LANES)
-    g, h, i = load(at, 6 * LANES), load(at, 7 * LANES), load(at, 8 * LANES)
-    j, k, m = load(at, 9 * LANES), load(at, 10 * LANES), load(at, 11 * LANES)
+    a, b, c = load(at, 0), load(at, BLOCK), load(at, 2 * BLOCK)
+    d, e, f = load(at, 3 * BLOCK), load(at, 4 * BLOCK), load(at, 5 * BLOCK)
+    g, h, i = load(at, 6 * BLOCK), load(at, 7 * BLOCK), load(at, 8 * BLOCK)
+    j, k, m = load(at, 9 * BLOCK), load(at, 10 * BLOCK), load(at, 11 * BLOCK)
     for _ in range(times):
         a, b, c, d, e, f = a + b, b ^ c, c + d, d ^ e, e + f, f ^ g
         g, h, i, j, k, m = g + h, h ^ i, i + j, j ^ k, k + m, m ^ a
@@ -68,7 +90,7 @@ def twelve_operations(words: np.ndarray, times: int) -> None:
 
 def peak_rates() -> tuple[float, float]:
     """Vector operations, and bytes read and written in the cache, in a nanosecond."""
-    words, block = np.arange(12 * LANES, dtype=np.int32), np.zeros((2, 2**17), np.uint8)
+    words, block = np.arange(12 * BLOCK, dtype=np.int32), np.zeros((2, 2**17), np.uint8)
     rivals = partial(twelve_operations, words, 10**6), partial(np.copyto, block[0], block[1])
     operations, copy = 1e9 * alternately(rivals, ROUNDS).min(axis=1)
     return 12e6 / operations, block.nbytes / copy
@@ -78,13 +100,13 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
     simulation = steady(PARTICLES, **REGIMES[regime])
     now, slab = simulation.particles(), simulation._system.slab
     tree = KDTree(now.position, boxsize=simulation.model.box)
-    near = tree.query_ball_point(now.position, 1, return_length=True)
+    pairs = tree.query_pairs(1, output_type="ndarray")
     slab.store = with_room(slab.store, slab.grid)
 
-    def sweep(pairs: bool, count: bool = False) -> int:
-        return partial_sweep(slab.store, slab.grid, slab.rule, pairs, count)
+    met, pulls = pairs_met(slab.store, slab.grid) / PARTICLES, bool(now.state.mean() >= FEW)
 
-    met = sweep(False, count=True) / PARTICLES
+    def sweep(pairs: bool) -> None:
+        partial_sweep(slab.store, slab.grid, slab.rule, pairs, pulls)
 
     # A repeated state would teach the branch predictor, so each timed sweep follows a real step.
     steps = partial(simulation.advance, STEPS)
@@ -92,15 +114,21 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
     rivals = steps, partial(sweep, False), steps, partial(sweep, True), steps, call
     step, sort, _, both, _, overhead = 1e9 * np.median(alternately(rivals, ROUNDS), axis=1) / PARTICLES
     sort, both, step = sort - overhead, both - overhead, step - overhead
-    pair_operations = (near * (HEADING_OPERATIONS + FORCE_OPERATIONS * now.state)).mean()
+    pulling = now.state[pairs].any(axis=1).sum()
+    pair_operations = (HEADING_OPERATIONS * len(pairs) + PULL_OPERATIONS * pulling) / PARTICLES
     phases = [
         ("sort, unit vectors", sort, SORT_OPERATIONS, SORT_BYTES),
-        (f"pairs: {near.mean():.0f} in range of {met:.0f} met", both - sort, pair_operations, PAIR_BYTES),
+        (
+            f"pairs: {len(pairs) / PARTICLES:.1f} in range of {met:.0f} met",
+            both - sort,
+            pair_operations,
+            PAIR_BYTES,
+        ),
         ("noise, rule, move", step / STEPS - both, UPDATE_OPERATIONS, UPDATE_BYTES),
     ]
     return [
-        [regime, name, f"{time:.1f}", f"{operations / LANES:.1f}", str(moved)]
-        + [f"{max(operations / LANES / rates[0], moved / rates[1]):.1f}"]
+        [regime, name, f"{time:.1f}", f"{operations / BLOCK:.1f}", str(moved)]
+        + [f"{max(operations / BLOCK / rates[0], moved / rates[1]):.1f}"]
         for name, time, operations, moved in phases
     ]
 

@@ -15,8 +15,8 @@ from mpispp.kernel import cache, join
 from mpispp.kernel.constants import MAX_NEIGHBOURS, ONE, rule_of
 from mpispp.kernel.grid import grid_of
 from mpispp.kernel.noise import Key, draw
-from mpispp.kernel.step import CROWDED
 from mpispp.kernel.store import HEADING, ID, X, Y
+from mpispp.kernel.update import CROWDED
 from mpispp.model import Model
 from mpispp.observables import SWITCHING, WRAPPING, size_edges
 from mpispp.parallel import SOLO, Comm, chunks, on_root, share, summed

@@ -40,7 +40,7 @@ def run(*launcher, **environment):
 
 
 def test_one_process():
-    assert run()[1] == 1
+    assert run() == (32 if "+avx512f" in CPU_FEATURES else 16, 1)
 
 
 @pytest.mark.parametrize("ranks", [8, 16])
@@ -49,9 +49,9 @@ def test_many_ranks(ranks):
 
 
 def test_a_generic_processor():
-    assert run(NUMBA_CPU_NAME="generic")[0] == 4
+    assert run(NUMBA_CPU_NAME="generic")[0] == 16
 
 
 @pytest.mark.skipif("+avx512f" not in CPU_FEATURES, reason="without AVX-512 the other tests cover this")
 def test_avx2():
-    assert run(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma")[0] == 8
+    assert run(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma")[0] == 16

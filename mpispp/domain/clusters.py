@@ -13,7 +13,7 @@ from mpispp.domain.slab import Slab
 from mpispp.kernel.clusters import survey
 from mpispp.kernel.join import HISTOGRAM, MEMBERS, fuse, seam
 from mpispp.kernel.room import with_room
-from mpispp.kernel.rows import scratch_suffices
+from mpispp.kernel.scratch import scratch_suffices
 from mpispp.parallel import Comm, summed
 
 STRIP, FATES = 7103, 7104  # message tags

@@ -8,7 +8,7 @@ from mpispp.kernel.grid import Grid
 from mpispp.kernel.links import link
 from mpispp.kernel.memory import Pointer, offset, pointer
 from mpispp.kernel.store import HEADING, ID, Store, X, record_at, unsigned
-from mpispp.kernel.target import LANES
+from mpispp.kernel.target import TILE
 
 SIZE, LOWEST_ID, FLAGS = range(3)  # the columns of a table of clusters
 ALIGNERS, WRAPS_X, WRAPS_Y = 1, 2, 4  # its flags
@@ -63,7 +63,7 @@ def survey(
     """
     starts = particles.starts
     count, ghosts, top = starts[-2] - starts[0], starts[1] - starts[0], starts[-3] - starts[0]
-    numbers, room = np.empty(count + LANES, np.int32), 8 * len(starts)
+    numbers, room = np.empty(count + TILE, np.int32), 8 * len(starts)
     while True:
         links = np.empty((room + 1, 4), np.int64)
         links[0, 0] = 0

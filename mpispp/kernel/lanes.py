@@ -1,8 +1,9 @@
-"""Vectors of LANES floats, integers or truth values, so that formulas compile to vector instructions.
+"""Vectors of floats, integers or truth values, so that formulas compile to vector instructions.
 
 Python's operators work lane by lane, and a plain number stands for that number in every lane. Integers have
 32 bits and wrap; `>>` shifts zeros in. Each float operation is one IEEE rounding, never fused or reordered
-unless `fma` asks for it, so every processor gives the same bits.
+unless `fma` asks for it, so every processor gives the same bits. A vector has BLOCK lanes, or LANES
+if it comes from a wide load.
 """
 
 import operator
@@ -14,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mpispp.kernel.target import LANES
+from mpispp.kernel.target import BLOCK
 
 # For annotations: these values exist only inside compiled code.
 Floats: TypeAlias = Any
@@ -25,20 +26,27 @@ I32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, kind: str, count: int = BLOCK) -> None:
+        super().__init__(f"{kind}{count}")
+        self.kind, self.count = kind, count
 
     @property
     def scalar(self) -> Any:
-        return {"floats": types.float32, "ints": types.int32, "mask": types.boolean}[self.name]
+        return {"floats": types.float32, "ints": types.int32, "mask": types.boolean}[self.kind]
 
     @property
     def vector(self) -> Any:
-        element = {"floats": ir.FloatType(), "ints": I32, "mask": ir.IntType(1)}[self.name]
-        return ir.VectorType(element, LANES)
+        element = {"floats": ir.FloatType(), "ints": I32, "mask": ir.IntType(1)}[self.kind]
+        return ir.VectorType(element, self.count)
 
 
 FLOATS, INTS, MASK = LanesType("floats"), LanesType("ints"), LanesType("mask")
+
+
+def _like(kind: Any, given: Any) -> Any:
+    """`kind`, with as many lanes as the values that it goes with."""
+    counts = [value.count for value in given if isinstance(value, LanesType)]
+    return LanesType(kind.kind, counts[0]) if counts and isinstance(kind, LanesType) else kind
 
 
 @register_model(LanesType)
@@ -57,7 +65,9 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> 
     if not isinstance(wanted, LanesType) or given == wanted:
         return context.cast(builder, value, given, wanted)
     scalar = context.cast(builder, value, given, wanted.scalar)
-    return shuffle(builder, builder.insert_element(wanted.vector(ir.Undefined), scalar, I32(0)), [0] * LANES)
+    return shuffle(
+        builder, builder.insert_element(wanted.vector(ir.Undefined), scalar, I32(0)), [0] * wanted.count
+    )
 
 
 def _emitter(kinds: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -73,7 +83,7 @@ def primitive(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def define(emit: Callable[..., Any]) -> Any:
         def typed(*given: Any) -> Any:
-            return result(*given), _emitter(kinds, emit)
+            return _like(result, given)(*given), _emitter([_like(kind, given) for kind in kinds], emit)
 
         # numba reads the number of arguments from the signature.
         return intrinsic(
@@ -94,8 +104,15 @@ def call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values)
 
 
+def _as(kind: LanesType, value: Any) -> Any:
+    """The LLVM type of `kind`, with the lanes of `value`."""
+    return ir.VectorType(kind.vector.element, value.type.count)
+
+
 def _float_call(name: str) -> Callable[..., Any]:
-    return lambda builder, *values: call_llvm(builder, f"{name}.v{LANES}f32", FLOATS.vector, *values)
+    return lambda builder, *values: call_llvm(
+        builder, f"{name}.v{values[0].type.count}f32", values[0].type, *values
+    )
 
 
 def _compare(builder: Any, symbol: str, a: Any, b: Any) -> Any:
@@ -112,7 +129,7 @@ def _binary(function: Any, emit: Callable[..., Any], result: LanesType | None = 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _emitter([kind_of(*signature.args)] * 2, emit)(context, builder, signature, values)
 
-    type_callable(function)(lambda _: lambda a, b: kind_of(a, b) and (result or kind_of(a, b)))
+    type_callable(function)(lambda _: lambda a, b: kind_of(a, b) and _like(result or kind_of(a, b), (a, b)))
     for other in (LanesType, types.Number, types.Boolean):
         lower_builtin(function, LanesType, other)(generate)
         if other is not LanesType:
@@ -121,7 +138,7 @@ def _binary(function: Any, emit: Callable[..., Any], result: LanesType | None = 
 
 def _instruction(name: str) -> Callable[..., Any]:
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, f"f{name}" if a.type == FLOATS.vector else name)(a, b)
+        return getattr(builder, f"f{name}" if a.type.element == ir.FloatType() else name)(a, b)
 
     return emit
 
@@ -145,14 +162,14 @@ def where(mask: Mask, chosen: Any, otherwise: Any) -> Any:
 def _type_where(_: Any) -> Any:
     def result(mask: Any, chosen: Any, otherwise: Any) -> Any:
         lanes = [kind for kind in (chosen, otherwise) if isinstance(kind, LanesType)]
-        return lanes[0] if lanes else FLOATS if isinstance(chosen, types.Float) else INTS
+        return lanes[0] if lanes else _like(FLOATS if isinstance(chosen, types.Float) else INTS, [mask])
 
     return result
 
 
 @lower_builtin(where, types.Any, types.Any, types.Any)
 def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kinds = MASK, signature.return_type, signature.return_type
+    kinds = signature.args[0], signature.return_type, signature.return_type
     return _emitter(kinds, ir.IRBuilder.select)(context, builder, signature, values)
 
 
@@ -172,23 +189,31 @@ sqrt = primitive(FLOATS, FLOATS)(_float_call("sqrt"))
 magnitude = primitive(FLOATS, FLOATS)(_float_call("fabs"))
 negation = primitive(MASK, MASK)(ir.IRBuilder.not_)
 ints = primitive(INTS, INTS)(lambda builder, value: value)  # a number in every lane
-lane_numbers = primitive(INTS)(lambda builder: INTS.vector(list(range(LANES))))
-to_floats = primitive(FLOATS, INTS)(lambda builder, value: builder.sitofp(value, FLOATS.vector))
-float_bits = primitive(INTS, FLOATS)(lambda builder, value: builder.bitcast(value, INTS.vector))
-from_bits = primitive(FLOATS, INTS)(lambda builder, value: builder.bitcast(value, FLOATS.vector))
+lane_numbers = primitive(INTS)(lambda builder: INTS.vector(list(range(BLOCK))))
+to_floats = primitive(FLOATS, INTS)(lambda builder, value: builder.sitofp(value, _as(FLOATS, value)))
+float_bits = primitive(INTS, FLOATS)(lambda builder, value: builder.bitcast(value, _as(INTS, value)))
+from_bits = primitive(FLOATS, INTS)(lambda builder, value: builder.bitcast(value, _as(FLOATS, value)))
 unsigned_below = primitive(MASK, INTS, INTS)(lambda builder, a, b: builder.icmp_unsigned("<", a, b))
 
 
 @primitive(INTS, FLOATS)
 def rounded(builder: Any, value: Any) -> Any:
     """The nearest integers, which must fit in 32 bits."""
-    return builder.fptosi(_float_call("rint")(builder, value), INTS.vector)
+    return builder.fptosi(_float_call("rint")(builder, value), _as(INTS, value))
+
+
+@primitive(INTS, INTS, INTS)
+def high_product(builder: Any, a: Any, b: Any) -> Any:
+    """The upper 32 bits of the unsigned products."""
+    long = ir.VectorType(ir.IntType(64), a.type.count)
+    product = builder.mul(builder.zext(a, long), builder.zext(b, long))
+    return builder.trunc(builder.lshr(product, long([32] * long.count)), a.type)
 
 
 @primitive(types.int64, MASK)
 def mask_bits(builder: Any, mask: Any) -> Any:
     """An integer whose bit k tells whether lane k holds."""
-    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), ir.IntType(64))
 
 
 @primitive(types.int64, types.int64)
@@ -204,3 +229,15 @@ def lowest_bit(builder: Any, bits: Any) -> Any:
 @primitive(types.int64, types.int64)
 def bit_length(builder: Any, value: Any) -> Any:
     return builder.sub(value.type(64), builder.ctlz(value, cgutils.false_bit))
+
+
+@primitive(types.int64, types.int64)
+def opaque(builder: Any, value: Any) -> Any:
+    """The same value, hidden from LLVM. On a counter it prevents unrolling, which slows short loops."""
+    return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
+
+
+@primitive(types.boolean, types.boolean)
+def rarely(builder: Any, condition: Any) -> Any:
+    """The same truth value, with a hint to keep the registers for the other branch."""
+    return call_llvm(builder, "expect.i1", condition.type, condition, cgutils.false_bit)

@@ -7,9 +7,9 @@ and the step as the counter, so it is the same whichever rank draws it, and a ch
 import numpy as np
 
 from mpispp.kernel.cache import compiled, inlined
-from mpispp.kernel.lanes import Ints, ints
+from mpispp.kernel.lanes import Ints
 from mpispp.kernel.memory import load, pointer, store
-from mpispp.kernel.target import LANES
+from mpispp.kernel.target import BLOCK
 
 Key = tuple[int, int]
 
@@ -23,12 +23,12 @@ def _four_rounds(a: Ints, b: Ints, rotations: tuple[int, ...]) -> tuple[Ints, In
 
 
 @inlined
-def threefry(key: Key, a: Ints, b: Ints) -> tuple[Ints, Ints]:
-    """Two random words for the counter (a, b)."""
+def threefry(key: Key, a: Ints, counter: int) -> tuple[Ints, Ints]:
+    """Two random words for the words (a, counter)."""
     odd, even = (13, 15, 26, 6), (17, 29, 16, 24)
     k0, k1 = key
     k2 = k0 ^ k1 ^ 0x1BD11BDA
-    a, b = _four_rounds(a + k0, b + k1, odd)
+    a, b = _four_rounds(a + k0, (a & 0) + (counter + k1), odd)
     a, b = _four_rounds(a + k1, b + (k2 + 1), even)
     a, b = _four_rounds(a + k2, b + (k0 + 2), odd)
     a, b = _four_rounds(a + k0, b + (k1 + 3), even)
@@ -39,15 +39,15 @@ def threefry(key: Key, a: Ints, b: Ints) -> tuple[Ints, Ints]:
 @compiled
 def _encipher(key: Key, counter: int, words: np.ndarray) -> None:
     first, second = pointer(words[0]), pointer(words[1])
-    for at in range(0, words.shape[1], LANES):
-        a, b = threefry(key, load(first, at), ints(counter))
+    for at in range(0, words.shape[1], BLOCK):
+        a, b = threefry(key, load(first, at), counter)
         store(first, at, a)
         store(second, at, b)
 
 
 def draw(key: Key, ids: np.ndarray, counter: int) -> np.ndarray:
     """Two random words for each id: uint32 of shape (2, ids)."""
-    words = np.zeros((2, -(-len(ids) // LANES) * LANES), np.uint32)
+    words = np.zeros((2, -(-len(ids) // BLOCK) * BLOCK), np.uint32)
     words[0, : len(ids)] = ids
     _encipher(key, counter, words.view(np.int32))
     return words[:, : len(ids)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.memory import RECORD
-from mpispp.kernel.rows import scratch_size
+from mpispp.kernel.scratch import scratch_size
 from mpispp.kernel.store import Store
 
 _CACHE_LINE = 64
@@ -20,7 +20,7 @@ def _allocate(records: np.ndarray, starts: np.ndarray, first_row: int, grid: Gri
     margin = 6 * widest + len(records) // 32
     room = _aligned((len(records) + 2 * margin) * RECORD).reshape(-1, RECORD)
     room[margin:-margin] = records
-    return Store(room, starts - starts[0] + margin, first_row, _aligned(scratch_size(widest, grid)))
+    return Store(room, starts - starts[0] + margin, first_row, _aligned(scratch_size(starts, message, grid)))
 
 
 def new_store(records: np.ndarray, row_sizes: np.ndarray, first_row: int, grid: Grid) -> Store:

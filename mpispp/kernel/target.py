@@ -1,4 +1,4 @@
-"""The processor that numba compiles for, and the vector shape that suits it."""
+"""The processor that numba compiles for, and the vector shapes that suit it."""
 
 import platform
 
@@ -10,12 +10,12 @@ CPU_FEATURES: str = config.CPU_FEATURES  # type: ignore[attr-defined]
 if CPU_FEATURES is None:
     CPU_FEATURES = codegen.get_host_cpu_features()
 
-_features = CPU_FEATURES.split(",")
-LANES = 16 if "+avx512f" in _features else 8 if "+avx2" in _features else 4
+# The particles that the rule updates at once. Filling two registers gives each long chain of operations a
+# second one to overlap with.
+LANES = 32 if "+avx512f" in CPU_FEATURES.split(",") else 16
 
-# The lanes hold every pair of TILE particles with SPAN candidates. A shorter tile has fewer candidates
-# that are out of reach, but more loops to start and finish.
-SPAN = 2
-TILE = LANES // SPAN
+# Two tiles of particles meet in one block of lanes, which is as many registers as the processor needs.
+TILE = 4
+BLOCK = TILE * TILE
 
 MACHINE = f"{platform.machine()} {CPU_NAME} {CPU_FEATURES}"

@@ -25,6 +25,13 @@ def test_clusters_in_small_boxes_match_the_twin(box, density, seed):
     assert_sample_matches_twin(placed(box, rng.uniform(0, box, (count, 2)), state=rng.random(count) < 0.3))
 
 
+def test_clusters_of_a_crowd_match_the_twin():
+    """Its rows have more links than can be noted at once."""
+    rng = np.random.default_rng(0)
+    position = rng.uniform(-1, 1, (1800, 2)) * [1.5, 0.7]
+    assert_sample_matches_twin(placed(12, position, state=rng.random(1800) < 0.004))
+
+
 @pytest.mark.parametrize(
     ("direction", "length", "wraps"),
     [

@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mpispp.domain.slab import Slab
 from mpispp.errors import RunError
 from mpispp.kernel.constants import MAX_NEIGHBOURS
 from mpispp.model import ATTRACTIONS, Model
-from tests.systems import assert_step_matches_twin, generated, particles_of, placed, wrapped
+from mpispp.parallel import SOLO
+from tests.systems import all_records, assert_step_matches_twin, generated, particles_of, placed, wrapped
 
 VARIANTS = [
     {},
@@ -45,6 +47,36 @@ def test_small_and_lumpy_boxes_match_the_twin(box, count, spread, speed, thresho
     system = placed(box, position, angle, state, aligner_speed=speed, threshold=threshold)
     for _ in range(3):
         assert_step_matches_twin(system)
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(
+    box=st.floats(4.9, 30),
+    count=st.integers(1, 700),
+    spread=st.sampled_from([0.2, 1.0]),
+    attraction=st.sampled_from(ATTRACTIONS),
+    seed=st.integers(0, 2**32),
+)
+def test_few_aligners_match_the_twin(box, count, spread, attraction, seed):
+    """Their pulls are summed singly. Many non-aligners turn in this step, and must feel theirs too."""
+    rng = np.random.default_rng(seed)
+    position = rng.uniform(-spread / 2, spread / 2, (count, 2)) * box
+    angle, state = rng.uniform(-2, 2, count), rng.random(count) < 0.04
+    assert_step_matches_twin(placed(box, position, angle, state, attraction=attraction, threshold=0.4))
+
+
+@pytest.mark.parametrize("threshold", [0.3, 0.8])
+@pytest.mark.parametrize(
+    "cells", [{"band": 1}, {"band": 3}, {"rows": 5}, {"rows": 4}, {"columns": 1, "reach": 1}]
+)
+def test_the_grid_changes_no_bit(threshold, cells):
+    model = Model(particles=1000, density=1.6, threshold=threshold, aligner_speed=0.5)
+    usual, other = generated(model), generated(model)
+    other.slab = Slab(SOLO, usual.slab.grid._replace(**cells), usual.slab.rule, usual.slab.own.copy())
+    for system in (usual, other):
+        system.advance(200)
+    assert all_records(other).tolist() == all_records(usual).tolist()
+    assert other.measure().values == usual.measure().values
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,26 @@
+"""The arithmetic of one pair, which every loop over pairs shares so that all give the same bits."""
+
+from mpispp.kernel.cache import inlined
+from mpispp.kernel.lanes import Floats, Ints, float_bits, fma, sqrt, to_floats
+
+# Adding this float rounds a number to an integer and leaves that integer in the lowest bits.
+_ROUNDER = 1.5 * 2**23
+EXCESS = 0x4B400000  # its own bits
+
+
+@inlined
+def separation(dx: Ints, dy: Ints) -> tuple[Floats, Floats, Floats]:
+    """dx, dy and r^2. A hair is added to r^2, so that a distance of zero has an inverse."""
+    x, y = to_floats(dx), to_floats(dy)
+    return x, y, fma(x, x, fma(y, y, 1e-9))
+
+
+@inlined
+def inverse_root(r_squared: Floats) -> Floats:
+    return sqrt(r_squared) * (1.0 / r_squared)  # the two overlap
+
+
+@inlined
+def term(force: Floats, distance: Floats) -> Ints:
+    """The product as an integer, plus EXCESS. The opposite distance gives exactly the opposite integer."""
+    return float_bits(fma(force, distance, _ROUNDER))

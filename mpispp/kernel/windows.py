@@ -1,0 +1,63 @@
+"""Which tiles a tile meets: those near it in the row below, and those near it and earlier in its own row.
+
+With each tile's meeting with itself, that takes in every pair of neighbours once.
+"""
+
+from typing import NamedTuple
+
+from mpispp.kernel.bands import whole
+from mpispp.kernel.cache import inlined
+from mpispp.kernel.grid import Grid
+from mpispp.kernel.memory import Pointer, wide
+from mpispp.kernel.store import cell_of
+from mpispp.kernel.target import TILE
+
+
+class Window(NamedTuple):
+    """Two ranges of slots, in whole tiles."""
+
+    below: int
+    below_end: int
+    beside: int
+    end: int
+
+
+@inlined
+def first_in(window: Window) -> int:
+    return window.below if window.below < window.below_end else window.beside
+
+
+@inlined
+def next_in(window: Window, tile: int) -> int:
+    """The tile after this one, or `window.end`. One loop over both ranges has one exit to mispredict."""
+    return window.beside if tile + TILE == window.below_end else tile + TILE
+
+
+@inlined
+def columns_near(x: Pointer, tile: int, row_end: int, grid: Grid) -> tuple[int, int]:
+    """The range of columns that may hold a tile's neighbours. It may pass the edges of the box."""
+    first, last = cell_of(x[tile], grid.columns), cell_of(x[min(tile + TILE, row_end) - 1], grid.columns)
+    return first - grid.reach, last + grid.reach + 1
+
+
+@inlined
+def passes_edge(columns: tuple[int, int], grid: Grid) -> bool:
+    return (columns[0] < 0) | (columns[1] > grid.columns)
+
+
+@inlined
+def inside(tile: int, columns: tuple[int, int], own: Pointer, below: Pointer, grid: Grid) -> Window:
+    """The window of those columns that are inside the box, given the tables of the two rows."""
+    left, right = max(columns[0], 0), min(columns[1], grid.columns)
+    return Window(below[left] & -TILE, whole(below[right]), own[left] & -TILE, tile)
+
+
+@inlined
+def across(met: Window, columns: tuple[int, int], own: Pointer, below: Pointer, grid: Grid) -> Window:
+    """The window of the columns past the edge, without the tiles that were `met` inside."""
+    if columns[0] < 0:
+        first = max(below[columns[0] + grid.columns] & -TILE, met.below_end)
+        return Window(first, whole(below[grid.columns]), met.end, met.end)
+    right = columns[1] - grid.columns
+    below_end, end = min(whole(below[right]), met.below), min(whole(own[right]), met.beside)
+    return Window(wide(below[0]), below_end, wide(own[0]), end)
