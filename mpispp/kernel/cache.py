@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from mpispp.kernel.target import CPU_NAME, MACHINE
 
@@ -53,6 +55,14 @@ def filling() -> Iterator[None]:
             (folder() / "ready").touch()
 
 
+class _QuickCache(FunctionCache):
+    """Loads without first importing the whole compiler and scipy.linalg, which is a third of a warm start."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """A cached function for Python to call. With nowhere to write, it is compiled afresh in each process."""
     dispatcher = _njit(**_OPTIONS)(function)
@@ -61,7 +71,7 @@ def compiled(function: Callable[..., Any]) -> Any:
         if os.access(folder(), os.W_OK):
             previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder())
             try:
-                dispatcher.enable_caching()
+                dispatcher._cache = _QuickCache(function)
             finally:
                 _config.CACHE_DIR = previous
     return dispatcher
