@@ -10,7 +10,7 @@ from mpispp.kernel.bands import BLANK, ROWS_TO_HIDE_BLANKS, Band, cells_of, empt
 from mpispp.kernel.cache import inlined, subroutine
 from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import Floats, Ints, Mask, ints, lowest_bit, mask_bits, opaque, rarely, where
+from mpispp.kernel.lanes import Ints, Mask, ints, lowest_bit, mask_bits, opaque, rarely, where
 from mpispp.kernel.memory import (
     Pointer,
     load,
@@ -36,11 +36,15 @@ _DISTINCT = sum(1 << lane for lane in range(BLOCK) if lane % TILE < lane // TILE
 
 
 @inlined
-def _push_apart(tile: int, other: int, close: int, force: Floats, apart: Any, slots: Slots) -> None:
+def _push_apart(tile: int, other: int, close: int, rule: Rule, slots: Slots) -> None:
     """Add the pushes of the lanes in the bits `close`. They are few, so they are added one by one."""
-    terms = slots.spare
-    store(terms, 0, term(force, apart[0]) - EXCESS)
-    store(terms, BLOCK, term(force, apart[1]) - EXCESS)
+    dx, dy, r_squared = separation(
+        load_own(slots.x, tile) - load_other(slots.x, other),
+        load_own(slots.y, tile) - load_other(slots.y, other),
+    )
+    force, terms = push(inverse_root(r_squared), rule), slots.spare
+    store(terms, 0, term(force, dx) - EXCESS)
+    store(terms, BLOCK, term(force, dy) - EXCESS)
     while close:
         lane = lowest_bit(close)
         close &= close - 1
@@ -92,9 +96,7 @@ def _summer(pulls: bool, general: bool = False) -> Any:
                 store(theirs, _PULL_X, load(theirs, _PULL_X) + term_x)
                 store(theirs, _PULL_Y, load(theirs, _PULL_Y) + term_y)
         close = mask_bits(r_squared < rule.core_squared) & (_DISTINCT if itself else -1)
-        if rarely(close != 0):
-            _push_apart(tile, other, close, push(inverse_root(r_squared), rule), (dx, dy), slots)
-        return size, heading_x, heading_y, pull_x, pull_y
+        return (size, heading_x, heading_y, pull_x, pull_y), close
 
     @inlined
     def leave(sums: Any, partials: Pointer) -> None:
@@ -120,16 +122,22 @@ def _summer(pulls: bool, general: bool = False) -> Any:
                 window, more = inside(tile, columns, cells, below, grid), passes_edge(columns, grid)
                 x, y = load_own(slots.x, tile), load_own(slots.y, tile)
                 own = x, y, load_own(slots.nx, tile), load_own(slots.ny, tile), one
-                sums = meet((zero, zero, zero, zero, zero), own, tile, tile, True, rule, slots)
+                sums, close = meet((zero, zero, zero, zero, zero), own, tile, tile, True, rule, slots)
+                last = tile
                 while True:
                     other = first_in(window)
                     while other != window.end:
-                        sums = meet(sums, own, tile, other, False, rule, slots)
+                        sums, closer = meet(sums, own, tile, other, False, rule, slots)
+                        if rarely(close != 0):  # one meeting late, so that a wrong guess costs less
+                            _push_apart(tile, last, close, rule, slots)
+                        last, close = other, closer
                         other = next_in(window, other)
                     if not rarely(more):
                         break
                     window, more = across(window, columns, cells, below, grid), False
                 leave(sums, partials_of(slots, tile))
+                if rarely(close != 0):
+                    _push_apart(tile, last, close, rule, slots)
                 tile = opaque(tile + TILE)
             below = cells
 
