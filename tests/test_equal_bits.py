@@ -30,8 +30,8 @@ if simulation.comm.rank == 0:
 DIGESTS = {1: "035769f3d248cb61"}
 
 
-def run(*launcher, **environment):
-    command = [*launcher, sys.executable, "-c", SCRIPT]
+def run(*launcher, preamble="", **environment):
+    command = [*launcher, sys.executable, "-c", preamble + SCRIPT]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stderr
     digest, lanes, ranks = done.stdout.split()
@@ -50,6 +50,12 @@ def test_many_ranks(ranks):
 
 def test_a_generic_processor():
     assert run(NUMBA_CPU_NAME="generic")[0] == 16
+
+
+@pytest.mark.skipif("+avx512f" in CPU_FEATURES, reason="with AVX-512 the other tests cover this")
+def test_the_lanes_of_avx512_on_narrower_registers():
+    wider = "from mpispp.kernel import target as t; t.VECTOR, t.LANES, t.SPAN = 16, 32, 4; t.MACHINE += '+'"
+    assert run(preamble=wider)[0] == 32
 
 
 @pytest.mark.skipif("+avx512f" not in CPU_FEATURES, reason="without AVX-512 the other tests cover this")

@@ -42,9 +42,9 @@ class Band(NamedTuple):
 
 
 @inlined
-def whole(slot: int) -> int:
-    """Round up to whole tiles."""
-    return (slot + TILE - 1) & -TILE
+def whole(slot: int, unit: int) -> int:
+    """Round up to a multiple of a power of two."""
+    return (slot + unit - 1) & -unit
 
 
 @inlined
@@ -103,12 +103,12 @@ def _sort(records: Pointer, starts: np.ndarray, band: Band, grid: Grid, slots: S
         table, total = cells_of(band, row, grid), ints(end)
         column = 0
         while column < width:
-            sums = total + running_sum(load(table, column))
-            store(table, column, sums)
-            total, column = last_lane(sums), opaque(column + BLOCK)
+            sums = running_sum(load(table, column))
+            store(table, column, total + sums)
+            total, column = total + last_lane(sums), opaque(column + BLOCK)
         end += starts[band.local_row + row + 1] - starts[band.local_row + row]
         _store_blanks(ordered, end, (first_row + row) * height + (height + WIDTH) // 2)
-        end = whole(end)
+        end = whole(end, TILE)
 
     tables[band.rows * width - 1] = end + BLOCK
     for at in range(0, size, BLOCK):
@@ -127,7 +127,7 @@ def read_band(particles: Store, local_row: int, turn: int, grid: Grid, slots: Sl
     band = Band(first, first, local_row, particles.first_row + local_row - 1, rows, tables)
     end = _sort(pointer(particles.records), particles.starts, band, grid, slots)
     at, ordered = first, sorted_records(band, slots)
-    while at < (end + LANES - 1) & -LANES:
+    while at < whole(end, LANES):
         x, y, heading, id = load_records(ordered, at)
         cos, sin = unit_vector(heading & -2)
         store(slots.x, at, x)

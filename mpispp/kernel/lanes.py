@@ -2,8 +2,8 @@
 
 Python's operators work lane by lane, and a plain number stands for that number in every lane. Integers have
 32 bits and wrap; `>>` shifts zeros in. Each float operation is one IEEE rounding, never fused or reordered
-unless `fma` asks for it, so every processor gives the same bits. A vector has BLOCK lanes, or LANES
-if it comes from a wide load.
+unless `fma` asks for it, so every processor gives the same bits. A vector has as many lanes as the
+load that it comes from, and otherwise BLOCK.
 """
 
 import operator
@@ -181,8 +181,19 @@ def maximum(a: Any, b: Any) -> Any:
     """The larger value in each lane."""
 
 
-_binary(minimum, lambda builder, a, b: builder.select(_compare(builder, "<", a, b), a, b))
-_binary(maximum, lambda builder, a, b: builder.select(_compare(builder, ">", a, b), a, b))
+def _extreme(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if a.type.element == I32:
+            return call_llvm(builder, f"s{name}.v{a.type.count}i32", a.type, a, b)
+        result = _float_call(f"{name}num")(builder, a, b)
+        result.fastmath.add("nnan")  # which makes it one instruction
+        return result
+
+    return emit
+
+
+_binary(minimum, _extreme("min"))
+_binary(maximum, _extreme("max"))
 
 fma = primitive(FLOATS, FLOATS, FLOATS, FLOATS)(_float_call("fma"))  # a * b + c, rounded once
 sqrt = primitive(FLOATS, FLOATS)(_float_call("sqrt"))

@@ -28,19 +28,17 @@ from mpispp.kernel.memory import (
     Pointer,
     lane_sum,
     load,
-    load_other,
-    load_own,
     move,
     offset,
     pointer,
     store,
-    store_minima,
     wide,
 )
 from mpispp.kernel.scratch import BANDS, PARTIALS, Slots, divide_scratch
 from mpispp.kernel.store import Store, record_at
 from mpispp.kernel.target import BLOCK, TILE
 from mpispp.kernel.terms import separation
+from mpispp.kernel.tiles import load_other, load_own, store_minima
 from mpispp.kernel.windows import across, columns_near, first_in, inside, next_in, passes_edge
 
 
@@ -128,7 +126,7 @@ def _link_row(
         at = opaque(at + BLOCK)
     for tile in range(begin, end, TILE):
         columns = columns_near(slots.x, tile, end, grid)
-        window, more = inside(tile, columns, cells, below, grid), passes_edge(columns, grid)
+        window, more = inside(tile, columns, cells, below, TILE, grid), passes_edge(columns, grid)
         lowest, state = load_own(labels, tile), load_own(slots.heading, tile) & 1
         state = where(load_own(slots.id, tile) == BLANK, 2, state)
         own = tile, load_own(slots.x, tile), load_own(slots.y, tile), state, lowest, grid.rows == 2
@@ -164,7 +162,7 @@ def _put_back(band: Band, particles: Store, grid: Grid, slots: Slots) -> None:
 def link(particles: Store, grid: Grid, rule: Rule, parents: np.ndarray, seams: np.ndarray) -> tuple[int, int]:
     """Fill a Forest's arrays for rows 0 to R, and leave them sorted. Return the own rows' sum of headings."""
     starts, (slots, _) = particles.starts, divide_scratch(particles, grid)
-    room = BANDS * slots.room * PARTIALS // TILE
+    room = BANDS * slots.room * PARTIALS
     forest = Forest(pointer(parents), slots.size, slots.push_x, slots.partials, room, seams)
     below, local, turn, sum_x, sum_y = empty_row(grid, slots), wide(0), wide(0), 0, 0
     while local < len(starts) - 2:

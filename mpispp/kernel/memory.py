@@ -5,10 +5,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mpispp.kernel.lanes import I32, INTS, LanesType, call_llvm, primitive, shuffle
-from mpispp.kernel.target import BLOCK, LANES, TILE
+from mpispp.kernel.target import BLOCK, LANES, TILE, VECTOR
 
 Pointer: TypeAlias = Any
 POINTER, INDEX = types.CPointer(types.int32), types.int64
@@ -35,11 +36,11 @@ def _address(builder: Any, start: Any, index: Any, count: int) -> Any:
     return builder.bitcast(builder.gep(start, [index]), ir.VectorType(I32, count).as_pointer())
 
 
-def _read(builder: Any, start: Any, index: Any, count: int) -> Any:
+def read(builder: Any, start: Any, index: Any, count: int) -> Any:
     return builder.load(_address(builder, start, index, count), align=4)
 
 
-def _write(builder: Any, start: Any, index: Any, value: Any) -> None:
+def write(builder: Any, start: Any, index: Any, value: Any) -> None:
     builder.store(value, _address(builder, start, index, value.type.count), align=4)
 
 
@@ -47,58 +48,53 @@ def _record_index(builder: Any, index: Any) -> Any:
     return builder.mul(index, index.type(RECORD))
 
 
-def _loader(count: int, order: list[int]) -> Any:
-    return primitive(INTS, POINTER, INDEX)(lambda b, start, at: shuffle(b, _read(b, start, at, count), order))
+def loader(count: int, order: list[int]) -> Any:
+    define = primitive(LanesType("ints", len(order)), POINTER, INDEX)
+    return define(lambda builder, start, at: shuffle(builder, read(builder, start, at, count), order))
 
 
 offset = primitive(POINTER, POINTER, INDEX)(lambda builder, start, index: builder.gep(start, [index]))
-load = _loader(BLOCK, list(range(BLOCK)))
-load_wide = primitive(_WIDE, POINTER, INDEX)(
-    lambda builder, start, index: _read(builder, start, index, LANES)
-)
-store = primitive(types.void, POINTER, INDEX, INTS)(_write)
-
-# Lane k of a block pairs particle k // TILE of one's own tile with particle k % TILE of the other.
-load_own = _loader(TILE, [lane // TILE for lane in range(BLOCK)])
-load_other = _loader(TILE, [lane % TILE for lane in range(BLOCK)])
+load = loader(BLOCK, list(range(BLOCK)))
+load_wide = loader(LANES, list(range(LANES)))
+store = primitive(types.void, POINTER, INDEX, INTS)(write)
 
 
-@primitive(INTS, INTS)
-def transposed(builder: Any, block: Any) -> Any:
-    """The block with the own and the other tile in each other's place."""
-    return shuffle(builder, block, [lane % TILE * TILE + lane // TILE for lane in range(BLOCK)])
+def _pieces(builder: Any, value: Any) -> list[Any]:
+    """The registers that hold a vector."""
+    return [shuffle(builder, value, range(at, at + VECTOR)) for at in range(0, value.type.count, VECTOR)]
 
 
-@primitive(INTS, POINTER, INDEX)
-def load_totals(builder: Any, start: Any, stride: Any) -> Any:
-    """For TILE blocks that lie `stride` apart, the sum of the lanes of each other particle."""
-    halves = [[lane + lane // TILE * TILE + odd for lane in range(BLOCK)] for odd in (0, TILE)]
-
-    def folded(first: Any, second: Any) -> Any:
-        return builder.add(*(shuffle(builder, first, half, second) for half in halves))
-
-    a, b, c, d = (_read(builder, start, builder.mul(stride, stride.type(k)), BLOCK) for k in range(TILE))
-    return folded(folded(a, b), folded(c, d))
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        both = range(2 * parts[0].type.count)
+        parts = [shuffle(builder, a, both, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
 
 
-@primitive(types.void, POINTER, INDEX, INTS)
-def store_minima(builder: Any, start: Any, index: Any, block: Any) -> None:
-    """Write the smallest of the lanes of each own particle."""
-    while (count := block.type.count) > TILE:
-        even, odd = (shuffle(builder, block, range(first, count, 2)) for first in (0, 1))
-        block = builder.select(builder.icmp_signed("<", even, odd), even, odd)
-    _write(builder, start, index, block)
+def _turned(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose each 4 x 4 square of four registers."""
+
+    def zipped(first: Any, second: Any, order: tuple[int, ...]) -> list[Any]:
+        return [
+            shuffle(builder, first, [at + half + k for at in range(0, VECTOR, 4) for k in order], second)
+            for half in (0, 2)
+        ]
+
+    singly, doubly = (0, VECTOR, 1, VECTOR + 1), (0, 1, VECTOR, VECTOR + 1)
+    (a, b), (c, d) = zipped(rows[0], rows[1], singly), zipped(rows[2], rows[3], singly)
+    return zipped(a, c, doubly) + zipped(b, d, doubly)
 
 
 @primitive(types.UniTuple(INTS, RECORD), POINTER, INDEX)
 def load_records(builder: Any, records: Any, index: Any) -> Any:
     """The four fields of BLOCK consecutive records."""
-    block = _read(builder, records, _record_index(builder, index), RECORD * BLOCK)
-    fields = ir.ArrayType(INTS.vector, RECORD)(ir.Undefined)
-    for field in range(RECORD):
-        lanes = shuffle(builder, block, range(field, RECORD * BLOCK, RECORD))
-        fields = builder.insert_value(fields, lanes, field)
-    return fields
+    first = builder.gep(records, [_record_index(builder, index)])
+    each = [read(builder, first, I32(RECORD * k), RECORD) for k in range(BLOCK)]
+    parts = [
+        _turned(builder, [_joined(builder, each[at + k : at + VECTOR : 4]) for k in range(4)])
+        for at in range(0, BLOCK, VECTOR)
+    ]
+    return cgutils.pack_array(builder, [_joined(builder, list(field)) for field in zip(*parts, strict=True)])
 
 
 @primitive(types.void, POINTER, INDEX, types.UniTuple(_WIDE, RECORD))
@@ -107,15 +103,13 @@ def store_records(builder: Any, records: Any, kept: Any, fields: Any) -> None:
 
     In each tile, the lanes that are kept must come first.
     """
-    both = range(2 * BLOCK)
-    for block in range(0, LANES, BLOCK):
-        lanes = range(block, block + BLOCK)
-        a, b, c, d = (shuffle(builder, builder.extract_value(fields, k), lanes) for k in range(RECORD))
-        first, second = shuffle(builder, a, both, b), shuffle(builder, c, both, d)
-        for tile in range(0, BLOCK, TILE):
-            order = [field * BLOCK + tile + lane for lane in range(TILE) for field in range(RECORD)]
-            index = builder.ctpop(builder.and_(kept, kept.type(2 ** (block + tile) - 1)))
-            _write(builder, records, _record_index(builder, index), shuffle(builder, first, order, second))
+    parts = zip(*(_pieces(builder, field) for field in cgutils.unpack_tuple(builder, fields)), strict=True)
+    for at, part in zip(range(0, LANES, VECTOR), parts, strict=True):
+        rows = _turned(builder, list(part))
+        for tile in range(0, VECTOR, TILE):
+            four = _joined(builder, [shuffle(builder, row, range(tile, tile + TILE)) for row in rows])
+            index = builder.ctpop(builder.and_(kept, kept.type(2 ** (at + tile) - 1)))
+            write(builder, records, _record_index(builder, index), four)
 
 
 @primitive(types.void, POINTER, POINTER, INDEX)
@@ -128,23 +122,24 @@ def move(builder: Any, target: Any, source: Any, count: Any) -> None:
 
 @primitive(types.void, POINTER, POINTER)
 def copy_record(builder: Any, target: Any, source: Any) -> None:
-    _write(builder, target, I32(0), _read(builder, source, I32(0), RECORD))
+    write(builder, target, I32(0), read(builder, source, I32(0), RECORD))
 
 
 @primitive(types.void, POINTER, INDEX, INDEX)
 def swap_records(builder: Any, records: Any, first: Any, second: Any) -> None:
     places = [_record_index(builder, index) for index in (first, second)]
-    values = [_read(builder, records, place, RECORD) for place in places]
+    values = [read(builder, records, place, RECORD) for place in places]
     for place, value in zip(places[::-1], values, strict=True):
-        _write(builder, records, place, value)
+        write(builder, records, place, value)
 
 
 @primitive(INTS, INTS)
 def running_sum(builder: Any, value: Any) -> Any:
-    """Lane k becomes the sum of lanes 0 to k."""
-    for power in range(BLOCK.bit_length() - 1):
-        order = [BLOCK + lane - (1 << power) for lane in range(BLOCK)]
-        value = builder.add(value, shuffle(builder, INTS.vector(None), order, value))
+    """Lane k becomes the sum of lanes 0 to k. Moves within four lanes are the cheapest, so they go first."""
+    near = [[k - shift if k % 4 >= shift else BLOCK for k in range(BLOCK)] for shift in (1, 2)]
+    far = [[k // run * run - 1 if k & run else BLOCK for k in range(BLOCK)] for run in (4, 8)]
+    for order in near + far:
+        value = builder.add(value, shuffle(builder, value, order, INTS.vector(None)))
     return value
 
 

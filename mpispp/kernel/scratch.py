@@ -12,11 +12,16 @@ from mpispp.kernel.cache import compiled, inlined, subroutine
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.memory import Pointer, offset, pointer
 from mpispp.kernel.store import Store
-from mpispp.kernel.target import BLOCK, TILE
+from mpispp.kernel.target import BLOCK, SPAN, TILE, VECTOR
 
 BANDS = 3
-PARTIALS = 5 * BLOCK  # for each tile
 _FIELDS = 14
+
+# A span's partial sums take five registers. The bits of SIZE above COUNT gather the EXCESS of the pulls.
+STRIDE = 5 * VECTOR
+SIZE, HEADING_X, HEADING_Y, PULL_X, PULL_Y = range(0, STRIDE, VECTOR)
+COUNT = 2**22 - 1
+PARTIALS = STRIDE // SPAN  # integers for each slot
 
 
 class Slots(NamedTuple):
@@ -34,7 +39,7 @@ class Slots(NamedTuple):
     pull_x: Pointer
     pull_y: Pointer
     spare: Pointer  # for any one phase
-    partials: Pointer  # sums that are still spread over the lanes of a block
+    partials: Pointer  # sums that are still spread over the lanes of a register
     tables: Pointer  # the cells of each band's rows, and of one row more
     room: int  # the slots of one band
 
@@ -65,7 +70,7 @@ def _largest_band(starts: np.ndarray, grid: Grid) -> int:
 def _sizes(particles: int, grid: Grid) -> tuple[int, int]:
     """The slots for a band of so many particles, and the integers of the whole scratch."""
     room = (particles + TILE * grid.band + 96) // 64 * 64 + 32  # an odd multiple, to spread over the cache
-    return room, BANDS * room * (_FIELDS + PARTIALS // TILE) + (BANDS * grid.band + 1) * table_width(grid)
+    return room, BANDS * room * (_FIELDS + PARTIALS) + (BANDS * grid.band + 1) * table_width(grid)
 
 
 @compiled
@@ -79,7 +84,7 @@ def divide_scratch(particles: Store, grid: Grid) -> tuple[Slots, bool]:
     """Also tell whether the store has room for a sweep, which reads up to a block past its last record."""
     room, size = _sizes(_largest_band(particles.starts, grid), grid)
     partials, field = pointer(particles.scratch), BANDS * room
-    x = offset(partials, PARTIALS // TILE * field)
+    x = offset(partials, PARTIALS * field)
     slots = Slots(
         x=x,
         y=offset(x, field),
@@ -108,5 +113,5 @@ def scratch_suffices(particles: Store, grid: Grid) -> bool:
 
 
 @inlined
-def partials_of(slots: Slots, tile: int) -> Pointer:
-    return offset(slots.partials, PARTIALS // TILE * tile)
+def partials_of(slots: Slots, span: int) -> Pointer:
+    return offset(slots.partials, PARTIALS * span)

@@ -12,7 +12,7 @@ from mpispp.kernel.rule import aligns, attracted, pull
 from mpispp.kernel.scratch import Slots
 from mpispp.kernel.store import HEADING, cell_of, unsigned
 from mpispp.kernel.target import BLOCK, LANES
-from mpispp.kernel.terms import EXCESS, inverse_root, separation, term
+from mpispp.kernel.terms import EXCESS, FAR, inverse_root, separation, term
 from mpispp.kernel.update import lanes_of
 
 FEW = 0.16  # the share of aligners at which both ways take the same time
@@ -74,7 +74,7 @@ def pull_singly(band: Band, below: Pointer, above: Pointer, grid: Grid, rule: Ru
             while at < count:
                 x, y = _candidates(slots.x, at, firsts, ends), _candidates(slots.y, at, firsts, ends)
                 dx, dy, r_squared = separation(x - slots.x[slot], y - slots.y[slot])
-                force = pull(inverse_root(where(lane_numbers() + at < count, r_squared, 1e30)), rule)
+                force = pull(inverse_root(where(lane_numbers() + at < count, r_squared, FAR)), rule)
                 pull_x += term(force, dx) - EXCESS
                 pull_y += term(force, dy) - EXCESS
                 at = opaque(at + BLOCK)

@@ -8,10 +8,11 @@ from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
 from mpispp.kernel.memory import Pointer, move, pointer, wide
 from mpispp.kernel.noise import Key
-from mpispp.kernel.pairs import add_up, is_special, sum_pairs
+from mpispp.kernel.pairs import is_special, sum_pairs
 from mpispp.kernel.scratch import Slots, divide_scratch
 from mpispp.kernel.singles import few_align, pull_singly
 from mpispp.kernel.store import Store, receive, record_at, widest_row
+from mpispp.kernel.totals import add_up
 from mpispp.kernel.update import pass_on, update_band
 
 
@@ -20,7 +21,7 @@ def finish_sums(
     band: Band, below: Pointer, above: Pointer, pulls: bool, grid: Grid, rule: Rule, slots: Slots
 ) -> None:
     """For a band that has met the rows below and above it, with or without their `pulls`."""
-    add_up(band, pulls, slots)
+    add_up(band, pulls, rule, slots)
     if not pulls:
         pull_singly(band, below, above, grid, rule, slots)
 

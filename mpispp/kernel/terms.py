@@ -7,6 +7,8 @@ from mpispp.kernel.lanes import Floats, Ints, float_bits, fma, sqrt, to_floats
 _ROUNDER = 1.5 * 2**23
 EXCESS = 0x4B400000  # its own bits
 
+FAR = 1e30  # an r^2 that takes a lane out of every sum
+
 
 @inlined
 def separation(dx: Ints, dy: Ints) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,6 @@
-"""Which tiles a tile meets: those near it in the row below, and those near it and earlier in its own row.
+"""Which slots a tile meets: those near it in the row below, and those near it and earlier in its own row.
 
-With each tile's meeting with itself, that takes in every pair of neighbours once.
+With the pairs within each tile, that takes in every pair of neighbours once.
 """
 
 from typing import NamedTuple
@@ -14,12 +14,13 @@ from mpispp.kernel.target import TILE
 
 
 class Window(NamedTuple):
-    """Two ranges of slots, in whole tiles."""
+    """Two ranges of slots, in whole steps."""
 
     below: int
     below_end: int
     beside: int
     end: int
+    step: int  # SPAN or TILE
 
 
 @inlined
@@ -28,9 +29,9 @@ def first_in(window: Window) -> int:
 
 
 @inlined
-def next_in(window: Window, tile: int) -> int:
-    """The tile after this one, or `window.end`. One loop over both ranges has one exit to mispredict."""
-    return window.beside if tile + TILE == window.below_end else tile + TILE
+def next_in(window: Window, slot: int) -> int:
+    """A step further, or `window.end`. One loop over both ranges has one exit to mispredict."""
+    return window.beside if slot + window.step == window.below_end else slot + window.step
 
 
 @inlined
@@ -46,18 +47,21 @@ def passes_edge(columns: tuple[int, int], grid: Grid) -> bool:
 
 
 @inlined
-def inside(tile: int, columns: tuple[int, int], own: Pointer, below: Pointer, grid: Grid) -> Window:
+def inside(
+    tile: int, columns: tuple[int, int], own: Pointer, below: Pointer, step: int, grid: Grid
+) -> Window:
     """The window of those columns that are inside the box, given the tables of the two rows."""
     left, right = max(columns[0], 0), min(columns[1], grid.columns)
-    return Window(below[left] & -TILE, whole(below[right]), own[left] & -TILE, tile)
+    return Window(below[left] & -step, whole(below[right], step), own[left] & -step, tile, step)
 
 
 @inlined
 def across(met: Window, columns: tuple[int, int], own: Pointer, below: Pointer, grid: Grid) -> Window:
-    """The window of the columns past the edge, without the tiles that were `met` inside."""
+    """The window of the columns past the edge, without the slots that were `met` inside."""
+    step = met.step
     if columns[0] < 0:
-        first = max(below[columns[0] + grid.columns] & -TILE, met.below_end)
-        return Window(first, whole(below[grid.columns]), met.end, met.end)
+        first = max(below[columns[0] + grid.columns] & -step, met.below_end)
+        return Window(first, whole(below[grid.columns], step), met.end, met.end, step)
     right = columns[1] - grid.columns
-    below_end, end = min(whole(below[right]), met.below), min(whole(own[right]), met.beside)
-    return Window(wide(below[0]), below_end, wide(own[0]), end)
+    below_end, end = min(whole(below[right], step), met.below), min(whole(own[right], step), met.beside)
+    return Window(wide(below[0]), below_end, wide(own[0]), end, step)
