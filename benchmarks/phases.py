@@ -11,14 +11,15 @@ from benchmarks.states import REGIMES, steady
 from mpispp.kernel.bands import cells_of, read_band
 from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import load, pointer, store, wide
+from mpispp.kernel.memory import pointer, store, wide
 from mpispp.kernel.pairs import sum_pairs
 from mpispp.kernel.room import with_room
 from mpispp.kernel.scratch import divide_scratch
 from mpispp.kernel.singles import FEW
 from mpispp.kernel.step import finish_sums
 from mpispp.kernel.store import Store
-from mpispp.kernel.target import BLOCK, TILE
+from mpispp.kernel.target import SPAN, TILE, VECTOR
+from mpispp.kernel.tiles import load_vector
 from mpispp.kernel.windows import across, columns_near, inside, passes_edge
 
 PARTICLES, STEPS, ROUNDS = 8192, 20, 100
@@ -49,7 +50,7 @@ def partial_sweep(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: 
 
 @numba.njit
 def pairs_met(particles: Store, grid: Grid) -> int:
-    """The lanes of all meetings of tiles, in the own rows."""
+    """The lanes of all meetings in the own rows. Within its tile, a slot meets two others."""
     slots, top, turn = divide_scratch(particles, grid)[0], len(particles.starts) - 2, wide(0)
     band = read_band(particles, turn, turn, grid, slots)
     below, met = band.tables, 0
@@ -60,8 +61,8 @@ def pairs_met(particles: Store, grid: Grid) -> int:
             own = cells_of(band, row, grid)
             for tile in range(wide(own[0]), own[grid.columns], TILE):
                 columns = columns_near(slots.x, tile, wide(own[grid.columns]), grid)
-                window = inside(tile, columns, own, below, grid)
-                met += TILE + window.below_end - window.below + window.end - window.beside
+                window = inside(tile, columns, own, below, SPAN, grid)
+                met += 2 + window.below_end - window.below + window.end - window.beside
                 if passes_edge(columns, grid):
                     window = across(window, columns, own, below, grid)
                     met += window.below_end - window.below + window.end - window.beside
@@ -78,10 +79,10 @@ def do_nothing(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: boo
 def twelve_operations(words: np.ndarray, times: int) -> None:
     """Integer vector operations with few dependencies: the most that the core can issue."""
     at = pointer(words)
-    a, b, c = load(at, 0), load(at, BLOCK), load(at, 2 * BLOCK)
-    d, e, f = load(at, 3 * BLOCK), load(at, 4 * BLOCK), load(at, 5 * BLOCK)
-    g, h, i = load(at, 6 * BLOCK), load(at, 7 * BLOCK), load(at, 8 * BLOCK)
-    j, k, m = load(at, 9 * BLOCK), load(at, 10 * BLOCK), load(at, 11 * BLOCK)
+    a, b, c = load_vector(at, 0), load_vector(at, VECTOR), load_vector(at, 2 * VECTOR)
+    d, e, f = load_vector(at, 3 * VECTOR), load_vector(at, 4 * VECTOR), load_vector(at, 5 * VECTOR)
+    g, h, i = load_vector(at, 6 * VECTOR), load_vector(at, 7 * VECTOR), load_vector(at, 8 * VECTOR)
+    j, k, m = load_vector(at, 9 * VECTOR), load_vector(at, 10 * VECTOR), load_vector(at, 11 * VECTOR)
     for _ in range(times):
         a, b, c, d, e, f = a + b, b ^ c, c + d, d ^ e, e + f, f ^ g
         g, h, i, j, k, m = g + h, h ^ i, i + j, j ^ k, k + m, m ^ a
@@ -90,7 +91,7 @@ def twelve_operations(words: np.ndarray, times: int) -> None:
 
 def peak_rates() -> tuple[float, float]:
     """Vector operations, and bytes read and written in the cache, in a nanosecond."""
-    words, block = np.arange(12 * BLOCK, dtype=np.int32), np.zeros((2, 2**17), np.uint8)
+    words, block = np.arange(12 * VECTOR, dtype=np.int32), np.zeros((2, 2**17), np.uint8)
     rivals = partial(twelve_operations, words, 10**6), partial(np.copyto, block[0], block[1])
     operations, copy = 1e9 * alternately(rivals, ROUNDS).min(axis=1)
     return 12e6 / operations, block.nbytes / copy
@@ -127,8 +128,8 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
         ("noise, rule, move", step / STEPS - both, UPDATE_OPERATIONS, UPDATE_BYTES),
     ]
     return [
-        [regime, name, f"{time:.1f}", f"{operations / BLOCK:.1f}", str(moved)]
-        + [f"{max(operations / BLOCK / rates[0], moved / rates[1]):.1f}"]
+        [regime, name, f"{time:.1f}", f"{operations / VECTOR:.1f}", str(moved)]
+        + [f"{max(operations / VECTOR / rates[0], moved / rates[1]):.1f}"]
         for name, time, operations, moved in phases
     ]
 
