@@ -2,6 +2,7 @@
 
 Each pair is met once, and adds to both particles. A tile keeps its own sums in registers while it looks
 back, and then leaves them in memory for later tiles to add to. Sums are integers, so their order is free.
+Forces are added one meeting late, when their square root is ready and a mispredicted branch costs less.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from mpispp.kernel.bands import BLANK, ROWS_TO_HIDE_BLANKS, Band, cells_of, empt
 from mpispp.kernel.cache import inlined, subroutine
 from mpispp.kernel.constants import Rule
 from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import Floats, Ints, Mask, lowest_bit, mask_bits, opaque, rarely, where
+from mpispp.kernel.lanes import Floats, Ints, Mask, lowest_bit, mask_bits, opaque, rarely, to_floats, where
 from mpispp.kernel.memory import Pointer, offset, store, wide
 from mpispp.kernel.rule import pull, push
 from mpispp.kernel.scratch import (
@@ -66,7 +67,7 @@ def _summer(pulls: bool, general: bool = False) -> Any:
 
     @inlined
     def meet(sums: Any, own: Any, span: int, rule: Rule, slots: Slots) -> Any:
-        """The new sums, and the close pairs as bits."""
+        """The new sums but for the pulls, the close pairs as bits, and what `attract` needs."""
         size, heading_x, heading_y, pull_x, pull_y = sums
         tile, x, y, nx, ny, one = own
         dx, dy, r_squared = _apart(x, y, span, slots)
@@ -81,17 +82,23 @@ def _summer(pulls: bool, general: bool = False) -> Any:
         store(theirs, SIZE, load_vector(theirs, SIZE) + counted)
         _add(theirs, HEADING_X, near, nx)
         _add(theirs, HEADING_Y, near, ny)
-        if pulls:  # they are zero out of range, so they need no mask
-            force = pull(inverse_root(r_squared), rule)
-            if general and rule.attracts_pairs_only:
-                both = load_tile(slots.heading, tile) & load_span(slots.heading, span)
-                force = where((both & 1) != 0, force, 0.0)
-            term_x, term_y = term(force, dx), term(force, dy)
-            pull_x -= term_x
-            pull_y -= term_y
-            store(theirs, PULL_X, load_vector(theirs, PULL_X) + term_x)
-            store(theirs, PULL_Y, load_vector(theirs, PULL_Y) + term_y)
-        return (size, heading_x, heading_y, pull_x, pull_y), mask_bits(r_squared < rule.core_squared)
+        close = mask_bits(r_squared < rule.core_squared)
+        return (size, heading_x, heading_y, pull_x, pull_y), close, (dx, dy, inverse_root(r_squared))
+
+    @inlined
+    def attract(sums: Any, tile: int, span: int, apart: Any, rule: Rule, slots: Slots) -> Any:
+        """Add a meeting's pulls. They are zero out of range, so they need no mask."""
+        if not pulls:
+            return sums
+        (size, heading_x, heading_y, pull_x, pull_y), (dx, dy, inverse_r) = sums, apart
+        force, theirs = pull(inverse_r, rule), partials_of(slots, span)
+        if general and rule.attracts_pairs_only:
+            both = load_tile(slots.heading, tile) & load_span(slots.heading, span)
+            force = where((both & 1) != 0, force, 0.0)
+        term_x, term_y = term(force, dx), term(force, dy)
+        store(theirs, PULL_X, load_vector(theirs, PULL_X) + term_x)
+        store(theirs, PULL_Y, load_vector(theirs, PULL_Y) + term_y)
+        return size, heading_x, heading_y, pull_x - term_x, pull_y - term_y
 
     @inlined
     def leave(sums: Any, partials: Pointer) -> None:
@@ -118,18 +125,21 @@ def _summer(pulls: bool, general: bool = False) -> Any:
                 window, more = inside(tile, columns, cells, below, SPAN, grid), passes_edge(columns, grid)
                 x, y = load_tile(slots.x, tile), load_tile(slots.y, tile)
                 own = tile, x, y, load_tile(slots.nx, tile), load_tile(slots.ny, tile), one
-                sums, last, close = (zero, zero, zero, zero, zero), tile, 0
+                # The first `attract` has no meeting: it takes away an EXCESS, and `leave` covers its stores.
+                sums, last, close = (zero, zero, zero, zero + EXCESS, zero + EXCESS), tile, 0
+                apart = to_floats(zero), to_floats(zero), to_floats(zero)
                 while True:
                     span = first_in(window)
                     while span != window.end:
-                        if rarely(close != 0):  # one meeting late, so that a wrong guess costs less
+                        if rarely(close != 0):
                             _push_apart(tile, last, close, rule, slots)
-                        sums, close = meet(sums, own, span, rule, slots)
-                        last, span = span, next_in(window, span)
+                        sums, close, newly_apart = meet(sums, own, span, rule, slots)
+                        sums = attract(sums, tile, last, apart, rule, slots)
+                        last, apart, span = span, newly_apart, next_in(window, span)
                     if not rarely(more):
                         break
                     window, more = across(window, columns, cells, below, grid), False
-                leave(sums, partials_of(slots, tile))
+                leave(attract(sums, tile, last, apart, rule, slots), partials_of(slots, tile))
                 if rarely(close != 0):
                     _push_apart(tile, last, close, rule, slots)
                 tile = opaque(tile + TILE)
