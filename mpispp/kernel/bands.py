@@ -13,7 +13,6 @@ from mpispp.kernel.memory import (
     RECORD,
     Pointer,
     copy_record,
-    last_lane,
     load,
     load_records,
     offset,
@@ -103,9 +102,9 @@ def _sort(records: Pointer, starts: np.ndarray, band: Band, grid: Grid, slots: S
         table, total = cells_of(band, row, grid), ints(end)
         column = 0
         while column < width:
-            sums = running_sum(load(table, column))
+            sums, added = running_sum(load(table, column))
             store(table, column, total + sums)
-            total, column = total + last_lane(sums), opaque(column + BLOCK)
+            total, column = total + added, opaque(column + BLOCK)
         end += starts[band.local_row + row + 1] - starts[band.local_row + row]
         _store_blanks(ordered, end, (first_row + row) * height + (height + WIDTH) // 2)
         end = whole(end, TILE)

@@ -215,10 +215,16 @@ def rounded(builder: Any, value: Any) -> Any:
 
 @primitive(INTS, INTS, INTS)
 def high_product(builder: Any, a: Any, b: Any) -> Any:
-    """The upper 32 bits of the unsigned products."""
-    long = ir.VectorType(ir.IntType(64), a.type.count)
-    product = builder.mul(builder.zext(a, long), builder.zext(b, long))
-    return builder.trunc(builder.lshr(product, long([32] * long.count)), a.type)
+    """The upper 32 bits of the unsigned products. Even and odd lanes take turns, so that none moves far."""
+    count = a.type.count
+    long = ir.VectorType(ir.IntType(64), count // 2)
+
+    def halves(value: Any) -> tuple[Any, Any]:
+        both = builder.bitcast(value, long)
+        return builder.and_(both, long([2**32 - 1] * long.count)), builder.lshr(both, long([32] * long.count))
+
+    even, odd = (builder.bitcast(product, a.type) for product in map(builder.mul, halves(a), halves(b)))
+    return shuffle(builder, even, [lane + count if lane % 2 else lane + 1 for lane in range(count)], odd)
 
 
 @primitive(types.int64, MASK)

@@ -133,17 +133,20 @@ def swap_records(builder: Any, records: Any, first: Any, second: Any) -> None:
         write(builder, records, place, value)
 
 
-@primitive(INTS, INTS)
+@primitive(types.UniTuple(INTS, 2), INTS)
 def running_sum(builder: Any, value: Any) -> Any:
-    """Lane k becomes the sum of lanes 0 to k. Moves within four lanes are the cheapest, so they go first."""
-    near = [[k - shift if k % 4 >= shift else BLOCK for k in range(BLOCK)] for shift in (1, 2)]
-    far = [[k // run * run - 1 if k & run else BLOCK for k in range(BLOCK)] for run in (4, 8)]
-    for order in near + far:
-        value = builder.add(value, shuffle(builder, value, order, INTS.vector(None)))
-    return value
+    """In lane k the sum of lanes 0 to k, and in every lane the sum of all. Near moves are the cheapest."""
 
+    def plus(first: Any, second: Any, order: list[int]) -> Any:
+        return builder.add(first, shuffle(builder, second, order, INTS.vector(None)))
 
-last_lane = primitive(INTS, INTS)(lambda builder, value: shuffle(builder, value, [BLOCK - 1] * BLOCK))
+    for shift in (1, 2):
+        value = plus(value, value, [k - shift if k % 4 >= shift else BLOCK for k in range(BLOCK)])
+    total = shuffle(builder, value, [k | 3 for k in range(BLOCK)])
+    for run in (4, 8):
+        value = plus(value, total, [k - run if k & run else BLOCK for k in range(BLOCK)])
+        total = plus(total, total, [k ^ run for k in range(BLOCK)])
+    return cgutils.pack_array(builder, [value, total])
 
 
 @primitive(INDEX, INTS)
