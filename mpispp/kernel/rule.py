@@ -75,8 +75,8 @@ def attracted(old: Particle, aligner: Mask, rule: Rule) -> Mask:
 
 
 @inlined
-def update(old: Particle, near: Neighbourhood, xi: Ints, rule: Rule) -> Particle:
-    """One step of one particle. `xi` is uniform over a whole turn."""
+def turned(old: Particle, near: Neighbourhood, xi: Ints, rule: Rule) -> Particle:
+    """The particle with its new state and heading. `xi` is uniform over a whole turn."""
     aligner = aligns(old, near, rule)
 
     # 3. New heading: theta' = arg[n_i + s' sum n_j + alpha sum f u_ij] + eta xi.
@@ -86,8 +86,14 @@ def update(old: Particle, near: Neighbourhood, xi: Ints, rule: Rule) -> Particle
     y = y + rule.repulsion * near.push[1] + attraction * near.pull[1]
     unmoved = ((x == near.own[0]) & (y == near.own[1])) | ((x == 0.0) & (y == 0.0))
     angle = where(unmoved, old.angle, argument(x, y)) + rounded(rule.noise * to_floats(xi))
+    return Particle(old.x, old.y, angle, aligner, old.id)
 
+
+@inlined
+def moved(new: Particle, rule: Rule) -> Particle:
+    """The `turned` particle at the end of the step."""
     # 4. New position: r' = r + v(s') n'.
-    speed = where(aligner, rule.aligner_speed, rule.nonaligner_speed)
-    cos, sin = unit_vector(angle)
-    return Particle(old.x + rounded(speed * cos), old.y + rounded(speed * sin), angle, aligner, old.id)
+    speed = where(new.aligner, rule.aligner_speed, rule.nonaligner_speed)
+    cos, sin = unit_vector(new.angle)
+    x, y = new.x + rounded(speed * cos), new.y + rounded(speed * sin)
+    return Particle(x, y, new.angle, new.aligner, new.id)

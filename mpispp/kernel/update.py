@@ -18,7 +18,7 @@ from mpispp.kernel.lanes import (
 )
 from mpispp.kernel.memory import RECORD, Pointer, load, load_wide, store, store_records, swap_records
 from mpispp.kernel.noise import Key, threefry
-from mpispp.kernel.rule import Neighbourhood, Particle, update
+from mpispp.kernel.rule import Neighbourhood, Particle, moved, turned
 from mpispp.kernel.scratch import Slots
 from mpispp.kernel.store import Y, cell_of, record_at, unsigned
 from mpispp.kernel.target import LANES
@@ -48,6 +48,23 @@ def lanes_of(slots: Slots, at: int) -> tuple[Particle, Neighbourhood]:
     )
 
 
+@inlined
+def _turn(band: Band, rule: Rule, slots: Slots, key: Key, step: int) -> tuple[Pointer, Pointer]:
+    """The new angles and states, in fields that are free. Short loops overlap better than one long one."""
+    angles, states, at = slots.spare, slots.nx, band.first
+    while at < band.end:
+        store(angles, at, threefry(key, load_wide(slots.id, at), step)[0])
+        at = opaque(at + LANES)
+    at = band.first
+    while at < band.end:
+        old, near = lanes_of(slots, at)
+        new = turned(old, near, load_wide(angles, at), rule)
+        store(angles, at, new.angle)
+        store(states, at, where(new.aligner, 1, 0))
+        at = opaque(at + LANES)
+    return angles, states
+
+
 @subroutine
 def update_band(
     records: Pointer,
@@ -60,12 +77,12 @@ def update_band(
     counts: np.ndarray,
 ) -> None:
     """Write the band's `size` new records. Leave for `pass_on` the bits of the leavers and the real lanes."""
-    (key, step), marks, at = noise, slots.size, band.first
+    (angles, states), marks, at = _turn(band, rule, slots, *noise), slots.size, band.first
     before = after = changed = crowded = 0
     spoiled = load(records, RECORD * size)
     while at < band.end:
         old, near = lanes_of(slots, at)
-        new = update(old, near, threefry(key, old.id, step)[0], rule)
+        new = moved(Particle(old.x, old.y, load_wide(angles, at), load_wide(states, at) != 0, old.id), rule)
         real = mask_bits(old.id != BLANK)
         store_records(records, real, (new.x, new.y, (new.angle & -2) | where(new.aligner, 1, 0), new.id))
         records = record_at(records, count_bits(real))
