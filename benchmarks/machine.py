@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import version
 
 from benchmarks.measuring import output_of
-from mpispp.kernel.target import CPU_NAME, VECTOR
+from mpispp.kernel.simd.target import CPU_NAME, VECTOR
 
 if __name__ == "__main__":
     compiler = output_of(["cc", "--version"]).splitlines()[0]

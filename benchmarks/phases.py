@@ -8,19 +8,19 @@ from scipy.spatial import KDTree
 
 from benchmarks.measuring import alternately, print_table
 from benchmarks.states import REGIMES, steady
-from mpispp.kernel.bands import cells_of, read_band
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import pointer, store, wide
-from mpispp.kernel.pairs import sum_pairs
-from mpispp.kernel.room import with_room
+from mpispp.kernel.allocation import with_room
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import cells_of, read_band
+from mpispp.kernel.integrate import finish_sums
+from mpispp.kernel.pair_sums import sum_pairs
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.particle_data import Store
 from mpispp.kernel.scratch import divide_scratch
-from mpispp.kernel.singles import FEW
-from mpispp.kernel.step import finish_sums
-from mpispp.kernel.store import Store
-from mpispp.kernel.target import SPAN, TILE, VECTOR
-from mpispp.kernel.tiles import load_vector
-from mpispp.kernel.windows import across, columns_near, inside, passes_edge
+from mpispp.kernel.simd.memory import pointer, store, wide
+from mpispp.kernel.simd.target import SPAN, TILE, VECTOR
+from mpispp.kernel.simd.tiles import load_vector
+from mpispp.kernel.sparse_attraction import FEW
+from mpispp.kernel.stencil import across, columns_near, inside, passes_edge
 
 PARTICLES, STEPS, ROUNDS = 8192, 20, 100
 

@@ -12,7 +12,7 @@ from benchmarks.states import REGIMES, steady
 from mpispp import Model
 from mpispp.domain.limits import max_ranks
 from mpispp.domain.slab import BALANCE_EVERY
-from mpispp.kernel.grid import grid_of
+from mpispp.kernel.cell_grid import grid_of
 
 LATENCY, BANDWIDTH, SAMPLE_EVERY = 2e-6, 2e9, 100  # assumed: seconds, bytes a second for each rank, steps
 POWERS_OF_TEN, RANKS = range(5, 10), [4, 16, 64, 256, 1024]

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measuring import launched, median, output_of, print_table, seconds, spread
 from benchmarks.states import REGIMES, steady
 from mpispp import Simulation
-from mpispp.kernel.target import CPU_FEATURES
+from mpispp.kernel.simd.target import CPU_FEATURES
 
 WORK = 3e8  # particle-steps in one of our runs
 BASELINE_SHARE = 0.1  # of those steps: the baseline has no start to spread over a long run

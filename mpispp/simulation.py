@@ -11,11 +11,11 @@ from mpispp.domain.limits import MAX_SLAB, max_ranks
 from mpispp.domain.slab import Slab
 from mpispp.domain.transfer import in_id_order
 from mpispp.errors import InputError, RunError
-from mpispp.kernel import cache, join
-from mpispp.kernel.constants import MAX_NEIGHBOURS, ONE, rule_of
-from mpispp.kernel.grid import grid_of
-from mpispp.kernel.noise import Key, draw
-from mpispp.kernel.store import HEADING, ID, X, Y
+from mpispp.kernel import cluster_merge, jit
+from mpispp.kernel.cell_grid import grid_of
+from mpispp.kernel.parameters import MAX_NEIGHBOURS, ONE, rule_of
+from mpispp.kernel.particle_data import HEADING, ID, X, Y
+from mpispp.kernel.random import Key, draw
 from mpispp.kernel.update import CROWDED
 from mpispp.model import Model
 from mpispp.observables import SWITCHING, WRAPPING, size_edges
@@ -74,19 +74,19 @@ class System:
     def measure(self, *, particles: bool = False) -> Sample:
         """The observables now. With `particles`, the same pass over the clusters serves `in_order`."""
         tally, (x, y), clusters = take_census(self.slab, self._bins, particles)
-        wraps = tally[:, [join.ANY_WRAPS_X, join.ANY_WRAPS_Y]].T.ravel().tolist()
+        wraps = tally[:, [cluster_merge.ANY_WRAPS_X, cluster_merge.ANY_WRAPS_Y]].T.ravel().tolist()
         values = {
             "step": self.step,
-            "largest_nonaligner_cluster": int(tally[0, join.LARGEST]),
-            "largest_aligner_cluster": int(tally[1, join.LARGEST]),
-            "aligners": int(tally[1, join.MEMBERS]),
+            "largest_nonaligner_cluster": int(tally[0, cluster_merge.LARGEST]),
+            "largest_aligner_cluster": int(tally[1, cluster_merge.LARGEST]),
+            "aligners": int(tally[1, cluster_merge.MEMBERS]),
             "polarization": min(math.sqrt(x * x + y * y) / (ONE * self.model.particles), 1.0),
             **dict(zip(SWITCHING, self.switching.tolist(), strict=True)),
             **dict(zip(WRAPPING, wraps, strict=True)),
         }
         if clusters is not None:
             self._ordered = in_id_order(self.comm, self.slab.own, clusters, self.model.particles)
-        return Sample(values, tally[:, join.HISTOGRAM :])
+        return Sample(values, tally[:, cluster_merge.HISTOGRAM :])
 
     def in_order(self) -> np.ndarray:
         """This rank's `share` of the records by id, with the cluster as their last field."""
@@ -98,7 +98,7 @@ class System:
 
 @functools.cache
 def _load_kernel() -> None:
-    with cache.filling():
+    with jit.filling():
         model = Model(particles=16, density=1)
         system = System(model, (0, 0), SOLO, generate(model, (0, 0), "random", SOLO))
         system.advance(1)

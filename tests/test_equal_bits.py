@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-from mpispp.kernel.target import CPU_FEATURES
+from mpispp.kernel.simd.target import CPU_FEATURES
 from mpispp.version import ARITHMETIC_REVISION
 
 SCRIPT = """
 import hashlib
 from mpispp import Model, Simulation
-from mpispp.kernel.target import LANES
+from mpispp.kernel.simd.target import LANES
 digest = hashlib.sha256()
 for options in (
     {"threshold": 0.74}, {"threshold": 0.3, "attraction": "aligner-pairs"}, {"upper_threshold": 0.7}
@@ -54,7 +54,9 @@ def test_a_generic_processor():
 
 @pytest.mark.skipif("+avx512f" in CPU_FEATURES, reason="with AVX-512 the other tests cover this")
 def test_the_lanes_of_avx512_on_narrower_registers():
-    wider = "from mpispp.kernel import target as t; t.VECTOR, t.LANES, t.SPAN = 16, 32, 4; t.MACHINE += '+'"
+    wider = (
+        "from mpispp.kernel.simd import target as t; t.VECTOR, t.LANES, t.SPAN = 16, 32, 4; t.MACHINE += '+'"
+    )
     assert run(preamble=wider)[0] == 32
 
 

@@ -86,15 +86,16 @@ def _hdf5() -> Finding:
 
 
 def _kernel() -> list[Finding]:
-    from mpispp.kernel import cache, target  # these import numba
+    from mpispp.kernel import jit  # these import numba
+    from mpispp.kernel.simd import target
 
     vectors = Finding("vector width", f"{target.LANES} lanes of 32 bits, on {target.CPU_NAME}")
     if "NUMBA_CPU_NAME" in os.environ or "NUMBA_CPU_FEATURES" in os.environ:
         vectors = vectors._replace(
             fix="unset NUMBA_CPU_NAME and NUMBA_CPU_FEATURES to use all of this processor"
         )
-    folder = cache.folder()
-    if cache.is_warm():
+    folder = jit.folder()
+    if jit.is_warm():
         return [vectors, Finding("cache folder", f"{folder} (compiled)")]
     try:
         check_output(folder, 0)

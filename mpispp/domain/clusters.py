@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpispp.domain.slab import Slab
-from mpispp.kernel.clusters import survey
-from mpispp.kernel.join import HISTOGRAM, MEMBERS, fuse, seam
-from mpispp.kernel.room import with_room
+from mpispp.kernel.allocation import with_room
+from mpispp.kernel.cluster_label import survey
+from mpispp.kernel.cluster_merge import HISTOGRAM, MEMBERS, fuse, seam
 from mpispp.kernel.scratch import scratch_suffices
 from mpispp.parallel import Comm, summed
 
@@ -28,7 +28,7 @@ class Strip(NamedTuple):
 
 
 class Census(NamedTuple):
-    tally: np.ndarray  # over all ranks: see `kernel.join`
+    tally: np.ndarray  # over all ranks: see `kernel.cluster_merge`
     heading: tuple[int, int]  # the sum of all unit headings, times ONE
     clusters: np.ndarray | None  # for each of `slab.own`, the lowest id in its cluster, as int32
 

@@ -1,6 +1,6 @@
 """How many ranks one run can use."""
 
-from mpispp.kernel.grid import grid_of
+from mpispp.kernel.cell_grid import grid_of
 from mpispp.model import Model
 
 MIN_ROWS = 2  # in a slab, so that an edge row takes immigrants from one side only

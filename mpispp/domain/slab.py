@@ -6,13 +6,13 @@ import numpy as np
 
 from mpispp.domain.balance import better_borders
 from mpispp.domain.transfer import exchange, to_owners
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import RECORD
-from mpispp.kernel.noise import Key
-from mpispp.kernel.room import new_store, with_room
-from mpispp.kernel.step import advance_alone, sweep
-from mpispp.kernel.store import Store, receive
+from mpispp.kernel.allocation import new_store, with_room
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.integrate import advance_alone, sweep
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.particle_data import Store, receive
+from mpispp.kernel.random import Key
+from mpispp.kernel.simd.memory import RECORD
 from mpispp.parallel import Comm, summed
 
 BALANCE_EVERY = 50  # steps

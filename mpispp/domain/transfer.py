@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpispp.domain.balance import even_borders
-from mpispp.kernel.grid import Grid
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.particle_data import ID, Y
 from mpispp.kernel.permute import grouped, place_by_id
-from mpispp.kernel.store import ID, Y
 from mpispp.parallel import Comm, chunks, share, summed
 
 MOST_ROUNDS = 8  # of sorting by id: only one round's records are in transit at a time

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mpispp.kernel.cache import compiled
-from mpispp.kernel.memory import RECORD, copy_record, pointer
-from mpispp.kernel.store import ID, record_at, unsigned
+from mpispp.kernel.jit import compiled
+from mpispp.kernel.particle_data import ID, record_at, unsigned
+from mpispp.kernel.simd.memory import RECORD, copy_record, pointer
 
 
 @compiled

@@ -5,10 +5,10 @@ To change the physics, edit this file and raise `mpispp.version.ARITHMETIC_REVIS
 
 from typing import NamedTuple
 
-from mpispp.kernel.cache import inlined
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.functions import argument, unit_vector
-from mpispp.kernel.lanes import (
+from mpispp.kernel.jit import inlined
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.simd.functions import argument, unit_vector
+from mpispp.kernel.simd.lanes import (
     Floats,
     Ints,
     Mask,
@@ -21,7 +21,7 @@ from mpispp.kernel.lanes import (
     to_floats,
     where,
 )
-from mpispp.kernel.lanes import unsigned_below as below
+from mpispp.kernel.simd.lanes import unsigned_below as below
 
 
 class Particle(NamedTuple):

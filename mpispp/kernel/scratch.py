@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cache import compiled, inlined, subroutine
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import Pointer, offset, pointer
-from mpispp.kernel.store import Store
-from mpispp.kernel.target import BLOCK, SPAN, TILE, VECTOR
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.jit import compiled, inlined, subroutine
+from mpispp.kernel.particle_data import Store
+from mpispp.kernel.simd.memory import Pointer, offset, pointer
+from mpispp.kernel.simd.target import BLOCK, SPAN, TILE, VECTOR
 
 BANDS = 3
 _FIELDS = 14

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from mpispp.kernel.bands import BLANK, Band
-from mpispp.kernel.cache import inlined, subroutine
-from mpispp.kernel.constants import MAX_NEIGHBOURS, ONE, Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import (
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import BLANK, Band
+from mpispp.kernel.jit import inlined, subroutine
+from mpispp.kernel.parameters import MAX_NEIGHBOURS, ONE, Rule
+from mpispp.kernel.particle_data import Y, cell_of, record_at, unsigned
+from mpispp.kernel.random import Key, threefry
+from mpispp.kernel.rule import Neighbourhood, Particle, moved, turned
+from mpispp.kernel.scratch import Slots
+from mpispp.kernel.simd.lanes import (
     Floats,
     count_bits,
     lowest_bit,
@@ -16,12 +20,8 @@ from mpispp.kernel.lanes import (
     unsigned_below,
     where,
 )
-from mpispp.kernel.memory import RECORD, Pointer, load, load_wide, store, store_records, swap_records
-from mpispp.kernel.noise import Key, threefry
-from mpispp.kernel.rule import Neighbourhood, Particle, moved, turned
-from mpispp.kernel.scratch import Slots
-from mpispp.kernel.store import Y, cell_of, record_at, unsigned
-from mpispp.kernel.target import LANES
+from mpispp.kernel.simd.memory import RECORD, Pointer, load, load_wide, store, store_records, swap_records
+from mpispp.kernel.simd.target import LANES
 
 # What a step adds to its `counts`. CROWDED counts particles with more than MAX_NEIGHBOURS.
 TO_NONALIGNER, TO_ALIGNER, ALIGNER_STEPS, NONALIGNER_STEPS, CROWDED = range(5)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpispp.kernel.join import size_bin
+from mpispp.kernel.cluster_merge import size_bin
 from mpispp.model import MAX_PARTICLES, Model
 from mpispp.observables import size_edges
 from tests.systems import all_records, assert_sample_matches_twin, generated, particles_of, placed

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mpispp.identity import Start, noise_key
-from mpispp.kernel.noise import draw
+from mpispp.kernel.random import draw
 from mpispp.model import Model
 from tests import twin
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mpispp.domain.slab import Slab
 from mpispp.errors import RunError
-from mpispp.kernel.constants import MAX_NEIGHBOURS
+from mpispp.kernel.parameters import MAX_NEIGHBOURS
 from mpispp.model import ATTRACTIONS, Model
 from mpispp.parallel import SOLO
 from tests.systems import all_records, assert_step_matches_twin, generated, particles_of, placed, wrapped

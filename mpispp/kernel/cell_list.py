@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cache import inlined, subroutine
-from mpispp.kernel.constants import ONE, WIDTH
-from mpispp.kernel.functions import unit_vector
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import high_product, ints, lane_numbers, opaque, rounded, where
-from mpispp.kernel.memory import (
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.jit import inlined, subroutine
+from mpispp.kernel.parameters import ONE, WIDTH
+from mpispp.kernel.particle_data import ID, Store, X, Y, record_at
+from mpispp.kernel.scratch import BANDS, Slots, band_end, partials_of, table_width
+from mpispp.kernel.simd.functions import unit_vector
+from mpispp.kernel.simd.lanes import high_product, ints, lane_numbers, opaque, rounded, where
+from mpispp.kernel.simd.memory import (
     RECORD,
     Pointer,
     copy_record,
@@ -20,9 +22,7 @@ from mpispp.kernel.memory import (
     running_sum,
     store,
 )
-from mpispp.kernel.scratch import BANDS, Slots, band_end, partials_of, table_width
-from mpispp.kernel.store import ID, Store, X, Y, record_at
-from mpispp.kernel.target import BLOCK, LANES, TILE
+from mpispp.kernel.simd.target import BLOCK, LANES, TILE
 
 BLANK = -1  # an id that no particle has
 

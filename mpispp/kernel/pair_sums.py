@@ -7,12 +7,11 @@ Forces are added one meeting late, when their square root is ready and a mispred
 
 from typing import Any
 
-from mpispp.kernel.bands import BLANK, ROWS_TO_HIDE_BLANKS, Band, cells_of, empty_row
-from mpispp.kernel.cache import inlined, subroutine
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import Floats, Ints, Mask, lowest_bit, mask_bits, opaque, rarely, to_floats, where
-from mpispp.kernel.memory import Pointer, offset, store, wide
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import BLANK, ROWS_TO_HIDE_BLANKS, Band, cells_of, empty_row
+from mpispp.kernel.jit import inlined, subroutine
+from mpispp.kernel.pair_terms import EXCESS, FAR, inverse_root, separation, term
+from mpispp.kernel.parameters import Rule
 from mpispp.kernel.rule import pull, push
 from mpispp.kernel.scratch import (
     COUNT,
@@ -25,10 +24,21 @@ from mpispp.kernel.scratch import (
     Slots,
     partials_of,
 )
-from mpispp.kernel.target import SPAN, TILE, VECTOR
-from mpispp.kernel.terms import EXCESS, FAR, inverse_root, separation, term
-from mpispp.kernel.tiles import load_span, load_tile, load_vector, no_sums, store_as_spans
-from mpispp.kernel.windows import across, columns_near, first_in, inside, next_in, passes_edge
+from mpispp.kernel.simd.lanes import (
+    Floats,
+    Ints,
+    Mask,
+    lowest_bit,
+    mask_bits,
+    opaque,
+    rarely,
+    to_floats,
+    where,
+)
+from mpispp.kernel.simd.memory import Pointer, offset, store, wide
+from mpispp.kernel.simd.target import SPAN, TILE, VECTOR
+from mpispp.kernel.simd.tiles import load_span, load_tile, load_vector, no_sums, store_as_spans
+from mpispp.kernel.stencil import across, columns_near, first_in, inside, next_in, passes_edge
 
 
 @inlined

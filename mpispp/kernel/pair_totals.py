@@ -6,11 +6,10 @@ previous one, and the opposite one.
 
 from typing import Any
 
-from mpispp.kernel.bands import BLANK, Band
-from mpispp.kernel.cache import inlined, subroutine
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.lanes import Floats, Ints, Mask, mask_bits, minimum, opaque, where
-from mpispp.kernel.memory import offset, store
+from mpispp.kernel.cell_list import BLANK, Band
+from mpispp.kernel.jit import inlined, subroutine
+from mpispp.kernel.pair_terms import EXCESS, FAR, inverse_root, separation, term
+from mpispp.kernel.parameters import Rule
 from mpispp.kernel.rule import pull, push
 from mpispp.kernel.scratch import (
     COUNT,
@@ -23,9 +22,10 @@ from mpispp.kernel.scratch import (
     Slots,
     partials_of,
 )
-from mpispp.kernel.target import VECTOR
-from mpispp.kernel.terms import EXCESS, FAR, inverse_root, separation, term
-from mpispp.kernel.tiles import (
+from mpispp.kernel.simd.lanes import Floats, Ints, Mask, mask_bits, minimum, opaque, where
+from mpispp.kernel.simd.memory import offset, store
+from mpispp.kernel.simd.target import VECTOR
+from mpispp.kernel.simd.tiles import (
     load_totals,
     load_vector,
     next_in_tile,

@@ -6,8 +6,8 @@ The platform's own trigonometry differs between processors; this does not. An an
 
 import math
 
-from mpispp.kernel.cache import inlined
-from mpispp.kernel.lanes import (
+from mpispp.kernel.jit import inlined
+from mpispp.kernel.simd.lanes import (
     Floats,
     Ints,
     float_bits,

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mpispp.kernel.target import BLOCK
+from mpispp.kernel.simd.target import BLOCK
 
 # For annotations: these values exist only inside compiled code.
 Floats: TypeAlias = Any

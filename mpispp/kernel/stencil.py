@@ -5,12 +5,12 @@ With the pairs within each tile, that takes in every pair of neighbours once.
 
 from typing import NamedTuple
 
-from mpispp.kernel.bands import whole
-from mpispp.kernel.cache import inlined
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import Pointer, wide
-from mpispp.kernel.store import cell_of
-from mpispp.kernel.target import TILE
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import whole
+from mpispp.kernel.jit import inlined
+from mpispp.kernel.particle_data import cell_of
+from mpispp.kernel.simd.memory import Pointer, wide
+from mpispp.kernel.simd.target import TILE
 
 
 class Window(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mpispp.kernel.cache import compiled, inlined
-from mpispp.kernel.clusters import ALIGNERS, FLAGS, LOWEST_ID, SIZE, WRAPS_X, WRAPS_Y
-from mpispp.kernel.lanes import bit_length
-from mpispp.kernel.memory import wide
+from mpispp.kernel.cluster_label import ALIGNERS, FLAGS, LOWEST_ID, SIZE, WRAPS_X, WRAPS_Y
+from mpispp.kernel.jit import compiled, inlined
+from mpispp.kernel.simd.lanes import bit_length
+from mpispp.kernel.simd.memory import wide
 
 # A tally has a row for non-aligners and one for aligners. These columns combine by maximum; the rest, by sum.
 LARGEST, ANY_WRAPS_X, ANY_WRAPS_Y, MEMBERS, HISTOGRAM = range(5)

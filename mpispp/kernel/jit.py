@@ -18,7 +18,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from mpispp.kernel.target import CPU_NAME, MACHINE
+from mpispp.kernel.simd.target import CPU_NAME, MACHINE
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _config: Any = numba.config
@@ -30,7 +30,7 @@ def folder() -> Path:
     """Where this source's code for this processor is kept: under NUMBA_CACHE_DIR or the user's cache."""
     here = Path(__file__).parent
     digest = hashlib.sha256(f"{here} {MACHINE} {numba.__version__} {sys.version}".encode())
-    for source in sorted(here.glob("*.py")):
+    for source in sorted(here.rglob("*.py")):
         digest.update(source.read_bytes())
     root = _config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return Path(root, "mpispp", f"{CPU_NAME}-{digest.hexdigest()[:16]}")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import RECORD
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.particle_data import Store
 from mpispp.kernel.scratch import scratch_size
-from mpispp.kernel.store import Store
+from mpispp.kernel.simd.memory import RECORD
 
 _CACHE_LINE = 64
 

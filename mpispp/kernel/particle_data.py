@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cache import compiled, inlined, subroutine
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import RECORD, Pointer, move, offset, pointer
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.jit import compiled, inlined, subroutine
+from mpispp.kernel.simd.memory import RECORD, Pointer, move, offset, pointer
 
 X, Y, HEADING, ID = range(RECORD)
 

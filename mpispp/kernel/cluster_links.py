@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.bands import BLANK, Band, cells_of, empty_row, read_band, sorted_records
-from mpispp.kernel.cache import inlined, subroutine
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import (
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import BLANK, Band, cells_of, empty_row, read_band, sorted_records
+from mpispp.kernel.jit import inlined, subroutine
+from mpispp.kernel.pair_terms import separation
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.particle_data import Store, record_at
+from mpispp.kernel.scratch import BANDS, PARTIALS, Slots, divide_scratch
+from mpispp.kernel.simd.lanes import (
     Ints,
     lane_numbers,
     lowest_bit,
@@ -23,7 +26,7 @@ from mpispp.kernel.lanes import (
     rarely,
     where,
 )
-from mpispp.kernel.memory import (
+from mpispp.kernel.simd.memory import (
     RECORD,
     Pointer,
     lane_sum,
@@ -34,12 +37,9 @@ from mpispp.kernel.memory import (
     store,
     wide,
 )
-from mpispp.kernel.scratch import BANDS, PARTIALS, Slots, divide_scratch
-from mpispp.kernel.store import Store, record_at
-from mpispp.kernel.target import BLOCK, TILE
-from mpispp.kernel.terms import separation
-from mpispp.kernel.tiles import load_other, load_own, store_minima
-from mpispp.kernel.windows import across, columns_near, first_in, inside, next_in, passes_edge
+from mpispp.kernel.simd.target import BLOCK, TILE
+from mpispp.kernel.simd.tiles import load_other, load_own, store_minima
+from mpispp.kernel.stencil import across, columns_near, first_in, inside, next_in, passes_edge
 
 
 class Forest(NamedTuple):

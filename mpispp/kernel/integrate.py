@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from mpispp.kernel.bands import Band, cells_of, read_band
-from mpispp.kernel.cache import compiled, inlined
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.memory import Pointer, move, pointer, wide
-from mpispp.kernel.noise import Key
-from mpispp.kernel.pairs import is_special, sum_pairs
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import Band, cells_of, read_band
+from mpispp.kernel.jit import compiled, inlined
+from mpispp.kernel.pair_sums import is_special, sum_pairs
+from mpispp.kernel.pair_totals import add_up
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.particle_data import Store, receive, record_at, widest_row
+from mpispp.kernel.random import Key
 from mpispp.kernel.scratch import Slots, divide_scratch
-from mpispp.kernel.singles import few_align, pull_singly
-from mpispp.kernel.store import Store, receive, record_at, widest_row
-from mpispp.kernel.totals import add_up
+from mpispp.kernel.simd.memory import Pointer, move, pointer, wide
+from mpispp.kernel.sparse_attraction import few_align, pull_singly
 from mpispp.kernel.update import pass_on, update_band
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from numba import types
 
-from mpispp.kernel.lanes import INTS, LanesType, primitive, shuffle
-from mpispp.kernel.memory import INDEX, POINTER, loader, read, write
-from mpispp.kernel.target import BLOCK, SPAN, TILE, VECTOR
+from mpispp.kernel.simd.lanes import INTS, LanesType, primitive, shuffle
+from mpispp.kernel.simd.memory import INDEX, POINTER, loader, read, write
+from mpispp.kernel.simd.target import BLOCK, SPAN, TILE, VECTOR
 
 _VECTOR = LanesType("ints", VECTOR)
 

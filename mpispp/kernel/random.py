@@ -6,10 +6,10 @@ and the step as the counter, so it is the same whichever rank draws it, and a ch
 
 import numpy as np
 
-from mpispp.kernel.cache import compiled, inlined
-from mpispp.kernel.lanes import Ints
-from mpispp.kernel.memory import load, pointer, store
-from mpispp.kernel.target import BLOCK
+from mpispp.kernel.jit import compiled, inlined
+from mpispp.kernel.simd.lanes import Ints
+from mpispp.kernel.simd.memory import load, pointer, store
+from mpispp.kernel.simd.target import BLOCK
 
 Key = tuple[int, int]
 

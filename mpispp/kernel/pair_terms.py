@@ -1,7 +1,7 @@
 """The arithmetic of one pair, which every loop over pairs shares so that all give the same bits."""
 
-from mpispp.kernel.cache import inlined
-from mpispp.kernel.lanes import Floats, Ints, float_bits, fma, sqrt, to_floats
+from mpispp.kernel.jit import inlined
+from mpispp.kernel.simd.lanes import Floats, Ints, float_bits, fma, sqrt, to_floats
 
 # Adding this float rounds a number to an integer and leaves that integer in the lowest bits.
 _ROUNDER = 1.5 * 2**23

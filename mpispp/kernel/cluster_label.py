@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mpispp.kernel.cache import compiled, inlined, subroutine
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.links import link
-from mpispp.kernel.memory import Pointer, offset, pointer
-from mpispp.kernel.store import HEADING, ID, Store, X, record_at, unsigned
-from mpispp.kernel.target import TILE
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cluster_links import link
+from mpispp.kernel.jit import compiled, inlined, subroutine
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.particle_data import HEADING, ID, Store, X, record_at, unsigned
+from mpispp.kernel.simd.memory import Pointer, offset, pointer
+from mpispp.kernel.simd.target import TILE
 
 SIZE, LOWEST_ID, FLAGS = range(3)  # the columns of a table of clusters
 ALIGNERS, WRAPS_X, WRAPS_Y = 1, 2, 4  # its flags
@@ -56,7 +56,7 @@ def _list_ports(records: Pointer, numbers: Pointer, ports: np.ndarray) -> None:
 def survey(
     particles: Store, grid: Grid, rule: Rule
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, tuple[int, int]]:
-    """Return the table, links and ports that `join.fuse` takes, each record's cluster, and the heading sum.
+    """Return the table, links and ports that `cluster_merge.fuse` takes, each record's cluster, and the heading sum.
 
     The records are those of rows 0 to R, and the ports those of row 0 and then row R. The store's scratch
     must have room for its rows.

@@ -8,8 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpispp.kernel.lanes import I32, INTS, LanesType, call_llvm, primitive, shuffle
-from mpispp.kernel.target import BLOCK, LANES, TILE, VECTOR
+from mpispp.kernel.simd.lanes import I32, INTS, LanesType, call_llvm, primitive, shuffle
+from mpispp.kernel.simd.target import BLOCK, LANES, TILE, VECTOR
 
 Pointer: TypeAlias = Any
 POINTER, INDEX = types.CPointer(types.int32), types.int64

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from mpispp.kernel.bands import BLANK, Band, cells_of
-from mpispp.kernel.cache import inlined, subroutine
-from mpispp.kernel.constants import Rule
-from mpispp.kernel.grid import Grid
-from mpispp.kernel.lanes import Ints, ints, lane_numbers, lowest_bit, mask_bits, opaque, rarely, where
-from mpispp.kernel.memory import RECORD, Pointer, lane_sum, load, offset, wide
+from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_list import BLANK, Band, cells_of
+from mpispp.kernel.jit import inlined, subroutine
+from mpispp.kernel.pair_terms import EXCESS, FAR, inverse_root, separation, term
+from mpispp.kernel.parameters import Rule
+from mpispp.kernel.particle_data import HEADING, cell_of, unsigned
 from mpispp.kernel.rule import aligns, attracted, pull
 from mpispp.kernel.scratch import Slots
-from mpispp.kernel.store import HEADING, cell_of, unsigned
-from mpispp.kernel.target import BLOCK, LANES
-from mpispp.kernel.terms import EXCESS, FAR, inverse_root, separation, term
+from mpispp.kernel.simd.lanes import Ints, ints, lane_numbers, lowest_bit, mask_bits, opaque, rarely, where
+from mpispp.kernel.simd.memory import RECORD, Pointer, lane_sum, load, offset, wide
+from mpispp.kernel.simd.target import BLOCK, LANES
 from mpispp.kernel.update import lanes_of
 
 FEW = 0.16  # the share of aligners at which both ways take the same time

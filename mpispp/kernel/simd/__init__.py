@@ -1,0 +1,1 @@
+"""Vectors and their moves. Nothing here knows of the physics."""
