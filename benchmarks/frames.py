@@ -13,8 +13,8 @@ from mpi4py import MPI
 from benchmarks.measuring import alternately, median, print_table, spread
 from benchmarks.states import REGIMES, steady
 from mpispp.parallel import SOLO, Comm
-from mpispp.storage.layout import is_framed, run_layout, size_of
-from mpispp.storage.snapshots import write_particles
+from mpispp.storage.schema import is_framed, run_layout, size_of
+from mpispp.storage.snapshot import write_particles
 from mpispp.storage.writer import create
 
 PARTICLES, ROUNDS = 4 * 10**6, 9

@@ -10,8 +10,8 @@ from mpi4py import MPI
 from benchmarks.measuring import alternately, print_table
 from benchmarks.states import REGIMES, steady
 from mpispp import Model
+from mpispp.domain.decomposition import BALANCE_EVERY
 from mpispp.domain.limits import max_ranks
-from mpispp.domain.slab import BALANCE_EVERY
 from mpispp.kernel.cell_grid import grid_of
 
 LATENCY, BANDWIDTH, SAMPLE_EVERY = 2e-6, 2e9, 100  # assumed: seconds, bytes a second for each rank, steps

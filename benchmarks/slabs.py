@@ -11,7 +11,7 @@ from mpi4py import MPI
 from benchmarks.measuring import alternately, median, print_table, spread
 from benchmarks.states import REGIMES, steady, tiled
 from mpispp import Model, Simulation
-from mpispp.domain.slab import BALANCE_EVERY
+from mpispp.domain.decomposition import BALANCE_EVERY
 from mpispp.parallel import Comm
 
 PARTICLES, ROUNDS, WORLD = 10**6, 9, MPI.COMM_WORLD

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from mpispp.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from mpispp.api import Simulation, Snapshot, run_job
     from mpispp.errors import InputError, RunError
     from mpispp.model import Model
     from mpispp.particles import Particles
+    from mpispp.simulation import Simulation, Snapshot, run_job
 
 __all__ = ["InputError", "Model", "Particles", "RunError", "Simulation", "Snapshot", "__version__", "run_job"]
 _HOMES = {"InputError": "errors", "RunError": "errors", "Model": "model", "Particles": "particles"}
@@ -22,7 +22,7 @@ _HOMES = {"InputError": "errors", "RunError": "errors", "Model": "model", "Parti
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'mpispp' has no attribute {name!r}")
-    return getattr(import_module(f"mpispp.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"mpispp.{_HOMES.get(name, 'simulation')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,7 @@ from mpispp.model import Model
 from mpispp.observables import size_edges
 from mpispp.parallel import SOLO, share
 from mpispp.particles import Particles, decode, encode
-from mpispp.simulation import System, generate
+from mpispp.system import System, generate
 from tests import twin
 
 KEY = (0x12345678, 0x9ABCDEF0)

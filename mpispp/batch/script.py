@@ -12,7 +12,7 @@ from pathlib import Path
 from mpispp.batch.options import Options
 from mpispp.batch.slurm import limit_seconds, margin
 from mpispp.ensemble.launcher import library
-from mpispp.storage.files import FORMAT_VERSION
+from mpispp.storage.reader import FORMAT_VERSION
 from mpispp.version import VERSION
 
 SCRIPT = "job.sbatch"

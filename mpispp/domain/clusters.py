@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.domain.slab import Slab
+from mpispp.domain.decomposition import Slab
 from mpispp.kernel.allocation import with_room
 from mpispp.kernel.cluster_label import survey
 from mpispp.kernel.cluster_merge import HISTOGRAM, MEMBERS, fuse, seam

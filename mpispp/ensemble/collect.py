@@ -14,7 +14,7 @@ from mpispp.ensemble.survey import listing, stamp
 from mpispp.ensemble.units import counted
 from mpispp.errors import InputError, RunError
 from mpispp.parallel import Comm, on_root
-from mpispp.storage.files import open_file
+from mpispp.storage.reader import open_file
 
 ENSEMBLE = "ensemble.h5"
 _LONG = 1000  # runs on a rank from which collecting deserves a note

@@ -13,8 +13,8 @@ import numpy as np
 from mpispp.errors import InputError, RunError
 from mpispp.observables import OBSERVABLES, size_edges
 from mpispp.parallel import Comm, on_root, share, together
-from mpispp.storage.files import open_file, read_all_checked, stored_run
-from mpispp.storage.layout import KINDS, Layout
+from mpispp.storage.reader import open_file, read_all_checked, stored_run
+from mpispp.storage.schema import KINDS, Layout
 from mpispp.storage.writer import Writer, create
 
 _BATCH_BYTES = 2**25  # read by a rank between two writes

@@ -14,8 +14,8 @@ from mpispp.ensemble.units import seconds
 from mpispp.errors import InputError
 from mpispp.identity import STARTS, Start
 from mpispp.model import checked_number
+from mpispp.storage.initial import resolve_start
 from mpispp.storage.run import Run
-from mpispp.storage.starts import resolve_start
 
 MAX_RANKS = 1_000_000
 UNNAMED = "job"

@@ -65,7 +65,7 @@ def _begin(job: Job, plan: Plan, size: int, control: Control) -> None:
 
 def _load_kernel(comm: Comm, note: Callable[[str], None]) -> None:
     from mpispp.kernel.jit import is_warm  # these import numba, which only computing needs
-    from mpispp.simulation import prepare
+    from mpispp.system import prepare
 
     if comm.rank == 0 and not is_warm():
         note("compiling the kernel for this processor, once; this takes up to half a minute")

@@ -9,7 +9,7 @@ import numpy as np
 from mpispp.ensemble.collect import ENSEMBLE
 from mpispp.ensemble.job import Job
 from mpispp.ensemble.keys import MODEL_KEYS
-from mpispp.storage.files import open_file
+from mpispp.storage.reader import open_file
 from mpispp.storage.run import Run
 
 SHOWN = {"M0": "largest_nonaligner_cluster", "M1": "largest_aligner_cluster", "polarization": "polarization"}

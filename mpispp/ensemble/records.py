@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpispp.errors import InputError
-from mpispp.storage.files import FORMAT_VERSION
+from mpispp.storage.reader import FORMAT_VERSION
 
 Record = dict[str, Any]
 

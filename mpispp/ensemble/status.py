@@ -8,7 +8,7 @@ from mpispp.ensemble.job import frozen_job
 from mpispp.ensemble.locks import Claim
 from mpispp.ensemble.survey import Stored, Task, examine, glance, listing
 from mpispp.errors import InputError
-from mpispp.storage.files import open_file, stored_run
+from mpispp.storage.reader import open_file, stored_run
 from mpispp.storage.run import Run
 
 STATES = ("done", "running", "waiting", "failed")

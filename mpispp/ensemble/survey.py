@@ -13,9 +13,9 @@ from typing import NamedTuple
 from mpispp.ensemble.records import decoded, encoded
 from mpispp.errors import InputError
 from mpispp.parallel import Comm, Solo, on_root, together
-from mpispp.storage.files import stored_steps
+from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
-from mpispp.storage.snapshots import read_parts
+from mpispp.storage.snapshot import read_parts
 
 _LEDGER = "ledger.jsonl"
 

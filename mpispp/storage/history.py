@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from mpispp.observables import OBSERVABLES, size_edges
-from mpispp.storage.layout import KINDS, MAX_BLOCKS, block_length
 from mpispp.storage.run import Run
+from mpispp.storage.schema import KINDS, MAX_BLOCKS, block_length
 
 
 class History:

@@ -10,14 +10,14 @@ import numpy as np
 
 from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm, on_root
-from mpispp.simulation import System
-from mpispp.storage.files import read_all_checked, read_on_root, stored_steps
 from mpispp.storage.history import History
-from mpispp.storage.layout import Layout, run_layout
+from mpispp.storage.reader import read_all_checked, read_on_root, stored_steps
 from mpispp.storage.run import Run
-from mpispp.storage.snapshots import copy_frame, write_particles
+from mpispp.storage.schema import Layout, run_layout
+from mpispp.storage.snapshot import copy_frame, write_particles
 from mpispp.storage.systems import resumed, revision_notes, started
 from mpispp.storage.writer import Writer, create
+from mpispp.system import System
 
 Observables = Mapping[str, Callable[[System], float]]
 

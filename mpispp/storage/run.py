@@ -8,7 +8,7 @@ from typing import Any
 from mpispp.errors import InputError
 from mpispp.identity import MAX_SEED, STARTS, Start, fingerprint, noise_key
 from mpispp.model import MAX_STEPS, Model, checked_number, settings
-from mpispp.storage.layout import run_layout, size_of
+from mpispp.storage.schema import run_layout, size_of
 from mpispp.version import ARITHMETIC_REVISION
 
 __all__ = ["STARTS", "Run", "Start"]

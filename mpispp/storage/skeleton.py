@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 
-from mpispp.storage.files import FORMAT_VERSION
-from mpispp.storage.layout import Layout
+from mpispp.storage.reader import FORMAT_VERSION
+from mpispp.storage.schema import Layout
 from mpispp.version import VERSION
 
 

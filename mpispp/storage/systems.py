@@ -5,13 +5,13 @@ from pathlib import Path
 
 from mpispp.errors import InputError
 from mpispp.parallel import Comm, on_root
-from mpispp.simulation import System, generate
-from mpispp.storage.files import open_file, read_checked, read_on_root
-from mpispp.storage.layout import state_layout
+from mpispp.storage.initial import read_start
+from mpispp.storage.reader import open_file, read_checked, read_on_root
 from mpispp.storage.run import Run
-from mpispp.storage.snapshots import read_records, write_particles
-from mpispp.storage.starts import read_start
+from mpispp.storage.schema import state_layout
+from mpispp.storage.snapshot import read_records, write_particles
 from mpispp.storage.writer import create
+from mpispp.system import System, generate
 from mpispp.version import ARITHMETIC_REVISION
 
 

@@ -15,7 +15,7 @@ from mpispp.errors import RunError
 from mpispp.parallel import Comm, on_root, summed, together
 from mpispp.storage.checksums import MODULUS, checksum, key_of
 from mpispp.storage.drivers import Place, open_driver
-from mpispp.storage.layout import Layout, is_framed
+from mpispp.storage.schema import Layout, is_framed
 from mpispp.storage.skeleton import create_skeleton
 
 MAX_WRITE = 2**30  # bytes in one call: MPI libraries before MPI-4 count them in 32 bits

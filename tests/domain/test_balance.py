@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpispp.domain.balance import better_borders, even_borders
 from mpispp.domain.limits import MIN_ROWS
+from mpispp.domain.load_balance import better_borders, even_borders
 
 
 @settings(derandomize=True, deadline=None)

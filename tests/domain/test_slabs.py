@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mpispp.domain import slab
+from mpispp.domain import decomposition
 from mpispp.errors import InputError
 from mpispp.model import Model
+from mpispp.storage.initial import resolve_start
 from mpispp.storage.run import Run
-from mpispp.storage.starts import resolve_start
 from tests.files import contents, interrupt, record
 from tests.systems import all_records, assert_sample_matches_twin, assert_step_matches_twin, generated, placed
 
@@ -86,7 +86,7 @@ def test_a_cluster_that_snakes_through_every_slab_many_times(comm):
 def test_borders_follow_the_work_and_change_no_bit(comm, monkeypatch):
     """The clock runs ten times faster on rank 0, as on a slow node."""
     ticks = iter(range(10**6))
-    monkeypatch.setattr(slab, "perf_counter", lambda: next(ticks) * (10 if comm.rank == 0 else 1))
+    monkeypatch.setattr(decomposition, "perf_counter", lambda: next(ticks) * (10 if comm.rank == 0 else 1))
     system, alone = generated(MODELS["critical"], comm), generated(MODELS["critical"])
     before = system.slab.borders[1]
     for each in (system, alone):

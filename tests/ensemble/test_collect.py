@@ -11,7 +11,7 @@ from mpispp.ensemble.collect import Interrupted, collect
 from mpispp.ensemble.control import Control
 from mpispp.errors import InputError
 from mpispp.parallel import Solo
-from mpispp.storage.files import open_file, read_checked
+from mpispp.storage.reader import open_file, read_checked
 from tests.cli.launching import assert_same_file, datasets, run_names, stored_step
 
 SMALL = {"particles": 20, "density": 1, "steps": 30, "sample_every": 10}

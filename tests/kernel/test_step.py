@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpispp.domain.slab import Slab
+from mpispp.domain.decomposition import Slab
 from mpispp.errors import RunError
 from mpispp.kernel.parameters import MAX_NEIGHBOURS
 from mpispp.model import ATTRACTIONS, Model

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from mpispp.errors import InputError
 from mpispp.model import Model
 from mpispp.parallel import SOLO
-from mpispp.storage.files import stored_steps
+from mpispp.storage.initial import resolve_start
+from mpispp.storage.reader import stored_steps
 from mpispp.storage.recorder import Recorder
 from mpispp.storage.run import Run
-from mpispp.storage.starts import resolve_start
 from tests.files import contents, flip_bit, interrupt, record
 
 RUN = Run(model=Model(particles=150, density=1.6), steps=500, sample_every=10, frame_every=100)

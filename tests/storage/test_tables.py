@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpispp.errors import InputError
-from mpispp.storage.tables import read_table
+from mpispp.storage.start_tables import read_table
 
 ROWS = [[1.5, 2.25, -0.5, 1], [0.001, 3, 3.125, 0]]
 PLAIN = "x,y,angle,state\n1.5,2.25,-0.5,1\n0.001,3,3.125,0\n"

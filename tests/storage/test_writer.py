@@ -10,7 +10,7 @@ from mpispp.parallel import SOLO, share
 from mpispp.particles import Particles, decode, encode
 from mpispp.storage import drivers, writer
 from mpispp.storage.checksums import checksum
-from mpispp.storage.layout import run_layout
+from mpispp.storage.schema import run_layout
 
 
 @settings(derandomize=True, deadline=None)

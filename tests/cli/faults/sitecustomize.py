@@ -47,7 +47,7 @@ def no_locks(_):
 def fail_rank_1(_):
     """A bug that strikes rank 1 alone, in the middle of a run."""
     if "1" in (os.environ.get("PMI_RANK"), os.environ.get("OMPI_COMM_WORLD_RANK")):
-        from mpispp.simulation import System
+        from mpispp.system import System
 
         advance = System.advance
         System.advance = lambda self, steps: 1 / 0 if self.step > 0 else advance(self, steps)

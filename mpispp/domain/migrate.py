@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpispp.domain.balance import even_borders
+from mpispp.domain.load_balance import even_borders
 from mpispp.kernel.cell_grid import Grid
 from mpispp.kernel.particle_data import ID, Y
 from mpispp.kernel.permute import grouped, place_by_id

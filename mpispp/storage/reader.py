@@ -14,8 +14,8 @@ from mpispp.identity import Start
 from mpispp.model import Model
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.checksums import checksum
-from mpispp.storage.layout import run_layout
 from mpispp.storage.run import Run
+from mpispp.storage.schema import run_layout
 
 FORMAT_VERSION = 1
 T = TypeVar("T")

@@ -4,8 +4,8 @@ from time import perf_counter
 
 import numpy as np
 
-from mpispp.domain.balance import better_borders
-from mpispp.domain.transfer import exchange, to_owners
+from mpispp.domain.load_balance import better_borders
+from mpispp.domain.migrate import exchange, to_owners
 from mpispp.kernel.allocation import new_store, with_room
 from mpispp.kernel.cell_grid import Grid
 from mpispp.kernel.integrate import advance_alone, sweep

@@ -11,10 +11,10 @@ from mpispp.identity import STARTS, Start
 from mpispp.parallel import Comm, Solo, share, together
 from mpispp.particles import Particles, encode
 from mpispp.storage.checksums import checksum
-from mpispp.storage.files import open_file, stored_checksums, stored_run
+from mpispp.storage.reader import open_file, stored_checksums, stored_run
 from mpispp.storage.run import Run
-from mpispp.storage.snapshots import read_parts, read_records
-from mpispp.storage.tables import read_table
+from mpispp.storage.snapshot import read_parts, read_records
+from mpispp.storage.start_tables import read_table
 
 
 def _start(source: str, count: int, facts: list[float]) -> Start:

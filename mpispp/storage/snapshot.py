@@ -11,8 +11,8 @@ import numpy as np
 from mpispp.parallel import Comm, chunks, share, together
 from mpispp.particles import Particles, decode, encode
 from mpispp.storage.checksums import MODULUS, checksum, key_of
-from mpispp.storage.files import open_file, read_on_root, verify
-from mpispp.storage.layout import PARTICLE_FIELDS
+from mpispp.storage.reader import open_file, read_on_root, verify
+from mpispp.storage.schema import PARTICLE_FIELDS
 from mpispp.storage.writer import Writer
 
 
