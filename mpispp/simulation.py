@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mpispp import ensemble
-from mpispp.ensemble.launcher import check_joined, ranks
+from mpispp import workflow
 from mpispp.errors import InputError
+from mpispp.launcher import check_joined, ranks
 from mpispp.model import MAX_STEPS, Model, checked_number
 from mpispp.observables import check_own_name
 from mpispp.parallel import Comm, on_root, share, together
@@ -157,6 +157,6 @@ def run_job(
     InputError. A failed run, or a `walltime` that ends first, raises RunError; calling again carries on.
     """
     own = {check_own_name(name): _as_number(name, function) for name, function in (observables or {}).items()}
-    return ensemble.run_job(
+    return workflow.run_job(
         Path(job) if isinstance(job, os.PathLike) else job, comm=comm, observables=own, **keys
     )

@@ -11,8 +11,8 @@ import pytest
 
 import mpispp
 import mpispp_analysis
-from mpispp.ensemble.job import load_job
-from mpispp.ensemble.keys import KEYS
+from mpispp.job.job import load_job
+from mpispp.job.keys import KEYS
 from tests.cli.launching import ROOT, call
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

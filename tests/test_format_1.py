@@ -8,7 +8,7 @@ import pytest
 
 import mpispp
 import mpispp_analysis
-from mpispp.ensemble.status import status_of
+from mpispp.workflow.status import status_of
 from tests.cli.launching import datasets
 
 

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import mpispp
-from mpispp.ensemble.job import load_job
+from mpispp.job.job import load_job
 from tests.cli.launching import ROOT, call
 
 

@@ -10,13 +10,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpispp.batch.slurm import MAX_ARRAY
-from mpispp.ensemble import records
-from mpispp.ensemble.job import Job
-from mpispp.ensemble.locks import holding
-from mpispp.ensemble.resources import writing_to
-from mpispp.ensemble.schedule import shares_of
 from mpispp.errors import InputError
+from mpispp.job.job import Job
+from mpispp.storage import bookkeeping
 from mpispp.storage.run import Run
+from mpispp.workflow.claims import holding
+from mpispp.workflow.resources import writing_to
+from mpispp.workflow.schedule import shares_of
 
 Seats = list[int | None]  # the index that has each share, where it is known
 
@@ -88,14 +88,14 @@ def _place(job: Job, array: Array, dry: bool) -> tuple[int, int]:
     def current() -> Seats:
         if not path.exists():
             return seated(array, None)
-        with records.reading(path) as record:
+        with bookkeeping.reading(path) as record:
             return seated(array, record["indices"])
 
     if dry:
         seats = current()
     else:
         with writing_to(job.output), holding(job.output, "arrays"):
-            records.save(path, {"indices": (seats := current())})
+            bookkeeping.save(path, {"indices": (seats := current())})
     return seats.index(array.own), len(seats)
 
 

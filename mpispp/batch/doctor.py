@@ -13,11 +13,11 @@ from typing import NamedTuple
 import h5py
 
 from mpispp.batch import slurm
-from mpispp.ensemble.launcher import Library, check_joined, launcher, library
-from mpispp.ensemble.resources import check_output
-from mpispp.ensemble.tickets import counter
 from mpispp.errors import InputError, RunError
+from mpispp.launcher import Library, check_joined, launcher, library
 from mpispp.parallel import Comm, on_root
+from mpispp.workflow.resources import check_output
+from mpispp.workflow.run_queue import counter
 
 _LOAD_MPI = 'load your site\'s MPI module, or on a workstation: pip install "mpispp[mpich]"'
 

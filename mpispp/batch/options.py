@@ -8,9 +8,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from mpispp.batch.slurm import MAX_ARRAY, limit_seconds
-from mpispp.ensemble.units import seconds
 from mpispp.errors import InputError
 from mpispp.model import checked_number
+from mpispp.units import seconds
 
 _OWN = ("array_tasks", "max_running", "setup", "launcher")
 _REFUSED = {

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from mpispp.batch import slurm
 from mpispp.batch.script import FROZEN_JOB
-from mpispp.ensemble import records
-from mpispp.ensemble.job import frozen_job
-from mpispp.ensemble.locks import Claim
-from mpispp.ensemble.schedule import shares_of
-from mpispp.ensemble.survey import Task, quick_survey
 from mpispp.errors import InputError, RunError
+from mpispp.job.job import frozen_job
+from mpispp.storage import bookkeeping
+from mpispp.workflow.claims import Claim
+from mpispp.workflow.schedule import shares_of
+from mpispp.workflow.workspace import Task, quick_survey
 
 MAX_STALLS = 3  # attempts in a row that store nothing
 _HOPELESS = 2  # the exit code of bad input
@@ -20,9 +20,9 @@ _HOPELESS = 2  # the exit code of bad input
 def _stalls(path: Path, tasks: list[Task]) -> int:
     """Count this attempt in the task's record."""
     progress = sum(task.step + task.is_done for task in tasks)
-    before = records.decoded(path.read_bytes()) if path.exists() else {}
+    before = bookkeeping.decoded(path.read_bytes()) if path.exists() else {}
     stalls: int = 0 if progress > before.get("progress", 0) else before.get("stalls", 0) + 1
-    records.save(path, {"progress": progress, "stalls": stalls})
+    bookkeeping.save(path, {"progress": progress, "stalls": stalls})
     return stalls
 
 

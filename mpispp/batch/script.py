@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mpispp.batch.options import Options
 from mpispp.batch.slurm import limit_seconds, margin
-from mpispp.ensemble.launcher import library
+from mpispp.launcher import library
 from mpispp.storage.reader import FORMAT_VERSION
 from mpispp.version import VERSION
 

@@ -10,14 +10,14 @@ from pathlib import Path
 from mpispp.batch import slurm
 from mpispp.batch.options import options_of
 from mpispp.batch.script import FROZEN_JOB, SCRIPT, script_text
-from mpispp.ensemble import collect, resources
-from mpispp.ensemble.job import Job, frozen_job
-from mpispp.ensemble.locks import holding
-from mpispp.ensemble.schedule import shares_of
-from mpispp.ensemble.survey import listing, quick_survey
-from mpispp.ensemble.units import counted
 from mpispp.errors import RunError
 from mpispp.identity import Start
+from mpispp.job.job import Job, frozen_job
+from mpispp.units import counted
+from mpispp.workflow import collect, resources
+from mpispp.workflow.claims import holding
+from mpispp.workflow.schedule import shares_of
+from mpispp.workflow.workspace import listing, quick_survey
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from mpispp.cli import codes
 from mpispp.cli.screen import Screen, say
-from mpispp.ensemble.collect import ENSEMBLE, collect
-from mpispp.ensemble.control import Control
-from mpispp.ensemble.units import counted
 from mpispp.parallel import Comm
+from mpispp.units import counted
+from mpispp.workflow.collect import ENSEMBLE, collect
+from mpispp.workflow.control import Control
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from io import StringIO
 from mpispp.cli import codes, collect, doctor, run, signals, status, submit
 from mpispp.cli.flags import parse
 from mpispp.cli.screen import complain
-from mpispp.ensemble.launcher import check_joined, launcher, ranks
 from mpispp.errors import InputError, RunError
+from mpispp.launcher import check_joined, launcher, ranks
 from mpispp.parallel import Comm, Solo
 
 COMMANDS = {"run": run, "status": status, "collect": collect, "submit": submit, "doctor": doctor}

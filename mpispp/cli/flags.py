@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import NoReturn
 
-from mpispp.ensemble.job import Job, load_job
-from mpispp.ensemble.jobfile import flag_value
-from mpispp.ensemble.keys import KEYS, LAUNCH_KEYS, RECORDING_KEYS, SWEPT_KEYS, nearest
 from mpispp.errors import InputError
+from mpispp.job.job import Job, load_job
+from mpispp.job.keys import KEYS, LAUNCH_KEYS, RECORDING_KEYS, SWEPT_KEYS, nearest
+from mpispp.job.parse import flag_value
 from mpispp.version import VERSION
 
 _EPILOG = """\

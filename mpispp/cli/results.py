@@ -4,14 +4,14 @@ import math
 import shlex
 
 from mpispp.cli.screen import complain, print_table, say
-from mpispp.ensemble.collect import ENSEMBLE
-from mpispp.ensemble.job import Job
-from mpispp.ensemble.launch import Outcome
-from mpispp.ensemble.overview import SHOWN, Point, overview, setting, varying_keys
-from mpispp.ensemble.planning import Plan
-from mpispp.ensemble.resources import PROCESS_BYTES
-from mpispp.ensemble.survey import Task
-from mpispp.ensemble.units import counted, duration_text, size_text
+from mpispp.job.job import Job
+from mpispp.units import counted, duration_text, size_text
+from mpispp.workflow.collect import ENSEMBLE
+from mpispp.workflow.execute import Outcome
+from mpispp.workflow.overview import SHOWN, Point, overview, setting, varying_keys
+from mpispp.workflow.plan import Plan
+from mpispp.workflow.resources import PROCESS_BYTES
+from mpispp.workflow.workspace import Task
 
 _POINTS = 30
 _FAILURES = 5

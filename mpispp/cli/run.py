@@ -10,11 +10,11 @@ from mpispp.cli import codes, signals
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.results import print_outcome, print_plan
 from mpispp.cli.screen import Screen
-from mpispp.ensemble.control import Control
-from mpispp.ensemble.launch import Outcome, launch
-from mpispp.ensemble.planning import make_plan
 from mpispp.errors import InputError
 from mpispp.parallel import Comm, on_root
+from mpispp.workflow.control import Control
+from mpispp.workflow.execute import Outcome, launch
+from mpispp.workflow.plan import make_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

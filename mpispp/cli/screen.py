@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from mpispp.ensemble.control import Progress
-from mpispp.ensemble.units import duration_text
+from mpispp.units import duration_text
+from mpispp.workflow.control import Progress
 
 _REDRAW = 0.1
 _FIRST_LINE, _LONGEST_SILENCE = 5, 600  # seconds; the silence in a log doubles from one to the other

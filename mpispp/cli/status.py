@@ -9,10 +9,10 @@ from typing import Any
 from mpispp.batch.submit import queued, submissions
 from mpispp.cli import codes
 from mpispp.cli.screen import say
-from mpispp.ensemble.status import STATES, Status, status_of
-from mpispp.ensemble.units import counted, duration_text
 from mpispp.errors import RunError
 from mpispp.parallel import Comm
+from mpispp.units import counted, duration_text
+from mpispp.workflow.status import STATES, Status, status_of
 
 _LISTED = 10
 

@@ -7,8 +7,8 @@ from mpispp.batch.submit import draft, submit
 from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.screen import Screen, say
-from mpispp.ensemble.units import counted
 from mpispp.parallel import Comm
+from mpispp.units import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpispp.batch.arrays import Array, array_of, own_share, seated
-from mpispp.ensemble.job import load_job
 from mpispp.errors import InputError
+from mpispp.job.job import load_job
 
 
 def variables(own, indices, step=1):

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from mpispp.ensemble import run_job
-from mpispp.ensemble.status import status_of
+from mpispp.workflow import run_job
+from mpispp.workflow.status import status_of
 from tests.cli.launching import (
     ENDLESS,
     ROOT,

@@ -13,8 +13,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mpispp.ensemble import run_job
-from mpispp.ensemble.status import status_of
+from mpispp.workflow import run_job
+from mpispp.workflow.status import status_of
 
 PATIENCE = 240  # seconds; only a hang takes this long
 ROOT = Path(__file__).parents[2]

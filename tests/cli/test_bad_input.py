@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from mpispp.cli import main
-from mpispp.ensemble import run_job
-from mpispp.ensemble.keys import KEYS
+from mpispp.job.keys import KEYS
+from mpispp.workflow import run_job
 from tests.cli.launching import WITHOUT_SLURM, finished, flags, mpispp
 
 GOOD = {"particles": 100, "density": 1, "steps": 10, "output": "out"}

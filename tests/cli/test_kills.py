@@ -7,10 +7,10 @@ import time
 
 import pytest
 
-from mpispp.ensemble import run_job
-from mpispp.ensemble.job import load_job
-from mpispp.ensemble.status import status_of
-from mpispp.ensemble.survey import examine
+from mpispp.job.job import load_job
+from mpispp.workflow import run_job
+from mpispp.workflow.status import status_of
+from mpispp.workflow.workspace import examine
 from tests.cli.launching import (
     ENDLESS,
     assert_as_unbroken,

@@ -13,9 +13,9 @@ from pathlib import Path
 import h5py
 import pytest
 
-from mpispp.ensemble import run_job
-from mpispp.ensemble.job import load_job
-from mpispp.ensemble.locks import Claim
+from mpispp.job.job import load_job
+from mpispp.workflow import run_job
+from mpispp.workflow.claims import Claim
 from tests.cli.launching import (
     ENDLESS,
     PATIENCE,
@@ -81,7 +81,7 @@ def test_two_launches_share_the_runs_and_both_end_with_all(tmp_path):
     job = SYSTEM | {"replicas": 12, "steps": 3000}
     script = f"""
 import os, sys
-from mpispp.ensemble import run_job
+from mpispp.workflow import run_job
 def count(system):
     if system.step == 0:
         os.write(1, b"begun\\n")

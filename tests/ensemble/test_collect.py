@@ -6,12 +6,12 @@ import h5py
 import numpy as np
 import pytest
 
-from mpispp.ensemble import ensemble_file, run_job
-from mpispp.ensemble.collect import Interrupted, collect
-from mpispp.ensemble.control import Control
 from mpispp.errors import InputError
 from mpispp.parallel import Solo
 from mpispp.storage.reader import open_file, read_checked
+from mpispp.workflow import ensemble_file, run_job
+from mpispp.workflow.collect import Interrupted, collect
+from mpispp.workflow.control import Control
 from tests.cli.launching import assert_same_file, datasets, run_names, stored_step
 
 SMALL = {"particles": 20, "density": 1, "steps": 30, "sample_every": 10}

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpispp.ensemble.job import load_job
-from mpispp.ensemble.jobfile import flag_value
-from mpispp.ensemble.keys import KEYS, MODEL_KEYS
-from mpispp.ensemble.units import duration_text, seconds, size_text
 from mpispp.errors import InputError
+from mpispp.job.job import load_job
+from mpispp.job.keys import KEYS, MODEL_KEYS
+from mpispp.job.parse import flag_value
+from mpispp.units import duration_text, seconds, size_text
 
 BASE = {"particles": 100, "density": 1, "steps": 10}
 TEXT = "particles = 100  # N\ndensity = 1\nsteps = 10\n"

@@ -6,9 +6,9 @@ import shutil
 import h5py
 import pytest
 
-from mpispp.ensemble import run_job
-from mpispp.ensemble.status import status_of
 from mpispp.errors import InputError, RunError
+from mpispp.workflow import run_job
+from mpispp.workflow.status import status_of
 from tests.cli.launching import assert_as_unbroken, assert_same_file, run_names, stamps
 
 JOB = {"particles": 200, "density": 1.6, "steps": 250, "threshold": [0.5, 0.7]}

@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpispp.domain.limits import max_ranks
-from mpispp.ensemble.job import load_job
-from mpispp.ensemble.resources import Node, check_memory
-from mpispp.ensemble.schedule import duration, equal_shares, remarks, stages_for
-from mpispp.ensemble.survey import Stored, Task
 from mpispp.errors import InputError
+from mpispp.job.job import load_job
+from mpispp.workflow.resources import Node, check_memory
+from mpispp.workflow.schedule import duration, equal_shares, remarks, stages_for
+from mpispp.workflow.workspace import Stored, Task
 
 SEEDED = settings(derandomize=True, deadline=None, database=None)
 PLENTY = 1e15

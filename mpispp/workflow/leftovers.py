@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 
-from mpispp.ensemble.locks import Claim
-from mpispp.ensemble.survey import listing
-from mpispp.ensemble.tickets import PREFIX
+from mpispp.workflow.claims import Claim
+from mpispp.workflow.run_queue import PREFIX
+from mpispp.workflow.workspace import listing
 
 _OWNER = re.compile(r"(.+)\.(?:tickets|(?:h5|draft)\.\w+)")
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpispp.ensemble.locks import Claim, try_lock
-from mpispp.ensemble.records import decoded, encoded
-from mpispp.ensemble.resources import writing_to
 from mpispp.parallel import Comm, on_root, together
+from mpispp.storage.bookkeeping import decoded, encoded
+from mpispp.workflow.claims import Claim, try_lock
+from mpispp.workflow.resources import writing_to
 
 PREFIX = "launch-"
 _LONGEST = 2**16  # bytes of counts

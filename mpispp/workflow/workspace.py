@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from mpispp.ensemble.records import decoded, encoded
 from mpispp.errors import InputError
 from mpispp.parallel import Comm, Solo, on_root, together
+from mpispp.storage.bookkeeping import decoded, encoded
 from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
 from mpispp.storage.snapshot import read_parts

@@ -6,22 +6,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpispp.ensemble.bulletin import Bulletin, News
-from mpispp.ensemble.collect import Interrupted, collect, is_current
-from mpispp.ensemble.control import Control, Progress
-from mpispp.ensemble.groups import work_through
-from mpispp.ensemble.job import Job, load_job
-from mpispp.ensemble.launcher import check_joined, ranks
-from mpispp.ensemble.leftovers import clear_leftovers
-from mpispp.ensemble.planning import Plan, make_plan
-from mpispp.ensemble.resources import writing_to
-from mpispp.ensemble.survey import count_missing
-from mpispp.ensemble.tickets import counter
-from mpispp.ensemble.units import counted
-from mpispp.ensemble.worker import Worker
 from mpispp.errors import InputError, RunError
+from mpispp.job.job import Job, load_job
+from mpispp.launcher import check_joined, ranks
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.run import Run
+from mpispp.units import counted
+from mpispp.workflow.collect import Interrupted, collect, is_current
+from mpispp.workflow.control import Control, Progress
+from mpispp.workflow.dispatch import work_through
+from mpispp.workflow.leftovers import clear_leftovers
+from mpispp.workflow.monitor import Bulletin, News
+from mpispp.workflow.plan import Plan, make_plan
+from mpispp.workflow.resources import writing_to
+from mpispp.workflow.run_queue import counter
+from mpispp.workflow.worker import Worker
+from mpispp.workflow.workspace import count_missing
 
 
 @dataclass(frozen=True)

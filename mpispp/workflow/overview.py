@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpispp.ensemble.collect import ENSEMBLE
-from mpispp.ensemble.job import Job
-from mpispp.ensemble.keys import MODEL_KEYS
+from mpispp.job.job import Job
+from mpispp.job.keys import MODEL_KEYS
 from mpispp.storage.reader import open_file
 from mpispp.storage.run import Run
+from mpispp.workflow.collect import ENSEMBLE
 
 SHOWN = {"M0": "largest_nonaligner_cluster", "M1": "largest_aligner_cluster", "polarization": "polarization"}
 

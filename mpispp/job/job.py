@@ -6,16 +6,16 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
-from mpispp.ensemble import records
-from mpispp.ensemble.grid import Grid, grids_of, runs_of
-from mpispp.ensemble.jobfile import as_data, read_settings
-from mpispp.ensemble.keys import KEYS, LAUNCH_KEYS, check_keys
-from mpispp.ensemble.units import seconds
 from mpispp.errors import InputError
 from mpispp.identity import STARTS, Start
+from mpispp.job.keys import KEYS, LAUNCH_KEYS, check_keys
+from mpispp.job.parse import as_data, read_settings
+from mpispp.job.sweep import Grid, grids_of, runs_of
 from mpispp.model import checked_number
+from mpispp.storage import bookkeeping
 from mpispp.storage.initial import resolve_start
 from mpispp.storage.run import Run
+from mpispp.units import seconds
 
 MAX_RANKS = 1_000_000
 UNNAMED = "job"
@@ -38,7 +38,7 @@ class Job:
     def save(self, path: Path) -> None:
         """Freeze the job. Reading it back needs neither the job file nor the start files."""
         starts = {text: astuple(start) for text, start in self.starts.items()}
-        records.save(
+        bookkeeping.save(
             path, {"name": self.name, "settings": self.settings, "starts": starts, "shares": self.shares}
         )
 
@@ -93,7 +93,7 @@ def _grids(settings: Settings) -> list[Grid]:
 
 
 def frozen_job(path: Path, keys: Settings | None = None) -> Job:
-    with records.reading(path) as record:
+    with bookkeeping.reading(path) as record:
         name, settings, shares = record["name"], _overridden(record["settings"], keys or {}), record["shares"]
         grids, launch = _grids(settings), _launch_settings(name, settings)
         starts = {text: Start(*start) for text, start in record["starts"].items()}

@@ -5,14 +5,14 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from mpispp.ensemble.bulletin import Bulletin, News
-from mpispp.ensemble.control import Control
-from mpispp.ensemble.job import Job
-from mpispp.ensemble.locks import Claim
-from mpispp.ensemble.resources import writing_to
-from mpispp.ensemble.survey import Task, examine, note_finished
 from mpispp.errors import InputError, RunError
+from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
+from mpispp.workflow.claims import Claim
+from mpispp.workflow.control import Control
+from mpispp.workflow.monitor import Bulletin, News
+from mpispp.workflow.resources import writing_to
+from mpispp.workflow.workspace import Task, examine, note_finished
 
 if TYPE_CHECKING:
     from mpispp.storage.recorder import Recorder

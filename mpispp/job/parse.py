@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from mpispp.ensemble.keys import KEYS, SWEPT_KEYS
 from mpispp.errors import InputError
+from mpispp.job.keys import KEYS, SWEPT_KEYS
 from mpispp.text import plain, read_lines, undecoded
 
 MAX_LINES = 100_000

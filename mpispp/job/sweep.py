@@ -6,9 +6,9 @@ from decimal import Decimal
 from itertools import product
 from typing import Any
 
-from mpispp.ensemble.keys import GRID_KEYS, KEYS, MODEL_KEYS, RECORDING_KEYS, SWEPT_KEYS, check_keys
 from mpispp.errors import InputError
 from mpispp.identity import MAX_SEED, Start
+from mpispp.job.keys import GRID_KEYS, KEYS, MODEL_KEYS, RECORDING_KEYS, SWEPT_KEYS, check_keys
 from mpispp.model import Model, checked_number
 from mpispp.storage.run import Run
 

@@ -6,15 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mpispp.ensemble.control import Control
-from mpispp.ensemble.ensemble_file import Replaced, write_ensemble
-from mpispp.ensemble.locks import Claim
-from mpispp.ensemble.resources import check_output
-from mpispp.ensemble.survey import listing, stamp
-from mpispp.ensemble.units import counted
 from mpispp.errors import InputError, RunError
 from mpispp.parallel import Comm, on_root
+from mpispp.storage.ensemble_file import Replaced, write_ensemble
 from mpispp.storage.reader import open_file
+from mpispp.units import counted
+from mpispp.workflow.claims import Claim
+from mpispp.workflow.control import Control
+from mpispp.workflow.resources import check_output
+from mpispp.workflow.workspace import listing, stamp
 
 ENSEMBLE = "ensemble.h5"
 _LONG = 1000  # runs on a rank from which collecting deserves a note

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mpispp.domain.limits import MAX_SLAB, max_ranks
-from mpispp.ensemble.survey import Task
 from mpispp.storage.run import Run
+from mpispp.workflow.workspace import Task
 
 PAYING_SLAB = 20_000  # particles on a rank from which slabs pay
 SLAB_EFFICIENCY = 0.9

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mpispp.ensemble.job import frozen_job
-from mpispp.ensemble.locks import Claim
-from mpispp.ensemble.survey import Stored, Task, examine, glance, listing
 from mpispp.errors import InputError
+from mpispp.job.job import frozen_job
 from mpispp.storage.reader import open_file, stored_run
 from mpispp.storage.run import Run
+from mpispp.workflow.claims import Claim
+from mpispp.workflow.workspace import Stored, Task, examine, glance, listing
 
 STATES = ("done", "running", "waiting", "failed")
 

@@ -4,12 +4,12 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
-from mpispp.ensemble.locks import PAUSE
-from mpispp.ensemble.schedule import Stage, equal_shares
-from mpispp.ensemble.survey import Task
-from mpispp.ensemble.tickets import Tickets
-from mpispp.ensemble.worker import Worker
 from mpispp.parallel import Comm, Solo, on_root
+from mpispp.workflow.claims import PAUSE
+from mpispp.workflow.run_queue import Tickets
+from mpispp.workflow.schedule import Stage, equal_shares
+from mpispp.workflow.worker import Worker
+from mpispp.workflow.workspace import Task
 
 _PATIENCE = 2.0  # seconds of waiting for another launch before saying so
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpispp.domain.limits import MAX_SLAB
-from mpispp.ensemble.schedule import Stage
-from mpispp.ensemble.survey import Task
-from mpispp.ensemble.units import counted, size_text
 from mpispp.errors import InputError
 from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm
+from mpispp.units import counted, size_text
+from mpispp.workflow.schedule import Stage
+from mpispp.workflow.workspace import Task
 
 PROCESS_BYTES = 150_000_000  # Python, numpy and the compiled kernel
 _SAMPLE_BYTES = sum(np.dtype(kind).itemsize for kind in OBSERVABLES.values())

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mpispp.ensemble import resources, schedule
-from mpispp.ensemble.job import Job
-from mpispp.ensemble.survey import Task, survey
 from mpispp.errors import InputError
+from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.run import Run
+from mpispp.workflow import resources, schedule
+from mpispp.workflow.workspace import Task, survey
 
 
 class Plan(NamedTuple):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from mpispp.ensemble.records import Record, decoded, encoded
+from mpispp.storage.bookkeeping import Record, decoded, encoded
 
 PAUSE = 0.1  # seconds between tries
 _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
