@@ -1,0 +1,1 @@
+"""The box, its walls and its discs."""
