@@ -56,7 +56,7 @@ def _list_ports(records: Pointer, numbers: Pointer, ports: np.ndarray) -> None:
 def survey(
     particles: Store, grid: Grid, rule: Rule
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, tuple[int, int]]:
-    """Return the table, links and ports that `cluster_merge.fuse` takes, each record's cluster, and the heading sum.
+    """Return the table, links and ports that `fuse` takes, each record's cluster, and the heading sum.
 
     The records are those of rows 0 to R, and the ports those of row 0 and then row R. The store's scratch
     must have room for its rows.

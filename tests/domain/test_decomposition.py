@@ -90,7 +90,7 @@ def test_borders_follow_the_work_and_change_no_bit(comm, monkeypatch):
     system, alone = generated(MODELS["critical"], comm), generated(MODELS["critical"])
     before = system.slab.borders[1]
     for each in (system, alone):
-        each.advance(2 * slab.BALANCE_EVERY + 1)
+        each.advance(2 * decomposition.BALANCE_EVERY + 1)
     assert system.slab.borders[1] < 0.7 * before
     assert np.array_equal(all_records(system), all_records(alone))
 
