@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.sweep import Data, averages, swept_control
+from mpispp_analysis.fits.curves import Data, averages, swept_control
 from mpispp_analysis.names import listed, require
 
 COLUMNS = ["size", "control", "value", "error"]

@@ -11,7 +11,7 @@ from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.fits.collapse import Collapse, fit_collapse
 from mpispp_analysis.fits.hyperscaling import QUANTITIES, Solution, solve
 from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth
-from mpispp_analysis.fits.sweep import (
+from mpispp_analysis.fits.curves import (
     FEWEST_SIZES,
     Data,
     averages,
