@@ -1,30 +1,27 @@
-"""Numbers with errors, and what every fit's result can do: print itself and turn into JSON."""
+"""What every fit's result can do: give a verdict, print itself and turn into JSON."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from mpispp_analysis.errors import Advice
+from mpispp_analysis.estimates import UNKNOWN, Estimate
 
-class Estimate(NamedTuple):
-    """A value and the half-width of its 68% interval. Prints as 0.7405(52); NaN means not determined."""
-
-    value: float
-    error: float
-
-    def __str__(self) -> str:
-        if not math.isfinite(self.value):
-            return "not determined"
-        if not 0 < self.error < math.inf:
-            return f"{self.value:.6g}"
-        decimals = min(12, max(0, 1 - int(f"{self.error:.1e}".split("e")[1])))
-        digits = f"{self.error:.1f}" if decimals == 1 else f"{self.error * 10**decimals:.0f}"
-        return f"{self.value:.{decimals}f}({digits})"
-
-
-UNKNOWN = Estimate(math.nan, math.nan)
+__all__ = [
+    "UNKNOWN",
+    "Advice",
+    "Estimate",
+    "Result",
+    "as_row",
+    "as_text",
+    "contents",
+    "plain",
+    "readable",
+    "shown",
+]
 
 
 def shown(label: str, **options: Any) -> Any:
@@ -34,14 +31,26 @@ def shown(label: str, **options: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """`notes` explain choices that the fit made; `warnings` are reasons to doubt it."""
+    """`notes` explain choices that the fit made; `warnings` are reasons to doubt it, each with its remedy."""
 
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    advice: Advice | None = None
+
+    @property
+    def verdict(self) -> Literal["sound", "doubtful"]:
+        """Sound means that the data passed every test of what the fit assumes."""
+        return "doubtful" if self.warnings else "sound"
 
     def as_dict(self) -> dict[str, Any]:
         """The result in JSON's types: an estimate is {"value", "error"}, and NaN is None."""
-        names = [key.name for key in fields(self) if key.metadata] + ["notes", "warnings"]
+        names = [
+            "verdict",
+            *(key.name for key in fields(self) if key.metadata),
+            "notes",
+            "warnings",
+            "advice",
+        ]
         return {name: plain(getattr(self, name)) for name in names}
 
     def __str__(self) -> str:
@@ -55,7 +64,7 @@ class Result:
 
 def contents(result: Result) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
     """What a reader sees of a result: its single values and its tables, as text under their labels."""
-    values: dict[str, str] = {}
+    values: dict[str, str] = {"verdict": result.verdict}
     tables = {}
     for key in fields(result):
         label, value = key.metadata.get("label"), getattr(result, key.name)
@@ -109,6 +118,8 @@ def plain(value: Any) -> Any:
             return value.as_dict()
         case Estimate():
             return plain(value._asdict())
+        case Advice():
+            return plain(asdict(value))
         case pd.DataFrame():
             return plain(value.to_dict("records"))
         case dict():

@@ -8,8 +8,8 @@ from scipy import special
 
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.numerics import estimate, falling_root, line, noise, smooth, steadied
 from mpispp_analysis.fits.curves import FEWEST_SIZES, Data, averages, control_of, curves, from_size, nearest
+from mpispp_analysis.fits.numerics import estimate, falling_root, line, noise, smooth, steadied
 from mpispp_analysis.names import KINDS, RATES, kind_of
 from mpispp_analysis.results import UNKNOWN, Estimate, Result, as_row, shown
 

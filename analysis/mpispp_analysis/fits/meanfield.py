@@ -10,8 +10,8 @@ from scipy.optimize import OptimizeResult, brentq, least_squares
 
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.numerics import steadied
 from mpispp_analysis.fits.curves import Data, averages, curves, from_size, swept_control
+from mpispp_analysis.fits.numerics import steadied
 from mpispp_analysis.results import Estimate, Result, shown
 
 

@@ -9,8 +9,6 @@ from scipy import special
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.fits.collapse import Collapse, fit_collapse
-from mpispp_analysis.fits.hyperscaling import QUANTITIES, Solution, solve
-from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth
 from mpispp_analysis.fits.curves import (
     FEWEST_SIZES,
     Data,
@@ -21,6 +19,8 @@ from mpispp_analysis.fits.curves import (
     refuse,
     swept_control,
 )
+from mpispp_analysis.fits.hyperscaling import QUANTITIES, Solution, solve
+from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth
 from mpispp_analysis.fits.systematics import bias_of, with_systematics
 from mpispp_analysis.fits.wrapping import WrappingCrossing, wrapping_crossing
 from mpispp_analysis.names import Kind, kind_of, listed

@@ -7,8 +7,8 @@ import pandas as pd
 
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.numerics import Smooth, at, estimate, falling_root, line, noise, smooth, widened
 from mpispp_analysis.fits.curves import Data, averages, curves, from_size, overlapping, swept_control
+from mpispp_analysis.fits.numerics import Smooth, at, estimate, falling_root, line, noise, smooth, widened
 from mpispp_analysis.names import kind_of
 from mpispp_analysis.results import Estimate, Result, as_row, shown
 
