@@ -1,5 +1,6 @@
 """Starting the program as a user does, and looking at what it leaves."""
 
+import atexit
 import os
 import shutil
 import signal
@@ -8,12 +9,14 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
-from mpispp.workflow import run_job
+from mpispp import run_job
 from mpispp.workflow.status import status_of
 
 PATIENCE = 240  # seconds; only a hang takes this long
@@ -33,6 +36,22 @@ def command(*words, ranks=1, program=(sys.executable, "-m", "mpispp"), **keys):
 
 def fault(name):
     return {"PYTHONPATH": str(Path(__file__).with_name("faults")), "FAULT": name}
+
+
+@cache
+def _interposer():
+    folder = tempfile.mkdtemp(prefix="mpispp-faults-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    source = Path(__file__).with_name("faults") / "filesystem.c"
+    call("cc", "-shared", "-fPIC", source, "-o", f"{folder}/filesystem.so", "-ldl")
+    return f"{folder}/filesystem.so"
+
+
+def misbehaving(**faults):
+    """The environment in which the file system has the faults that faults/filesystem.c lists."""
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler")
+    return {"LD_PRELOAD": _interposer(), **faults}
 
 
 def descendants(pid):
