@@ -11,7 +11,7 @@ from mpispp.job.job import frozen_job
 from mpispp.storage import bookkeeping
 from mpispp.workflow.claims import Claim
 from mpispp.workflow.schedule import shares_of
-from mpispp.workflow.workspace import Task, quick_survey
+from mpispp.workflow.workspace import Task, Workspace
 
 MAX_STALLS = 3  # attempts in a row that store nothing
 _HOPELESS = 2  # the exit code of bad input
@@ -44,7 +44,7 @@ def requeue(folder: Path, code: int) -> None:
     if code == 0 or own is None or slurm.is_taken_away(own):
         return
     job = frozen_job(folder / FROZEN_JOB)
-    tasks = quick_survey(shares_of(job.runs, job.shares or 1)[index], job.output)
+    tasks = Workspace(job.output).tasks(shares_of(job.runs, job.shares or 1)[index])
     ending = f"exit code {code}; see the logs in {folder}"
     if code == _HOPELESS:
         _give_up(job.output, tasks, f"array task {index} was refused with {ending}")

@@ -17,7 +17,7 @@ from mpispp.units import counted
 from mpispp.workflow import collect, resources
 from mpispp.workflow.claims import holding
 from mpispp.workflow.schedule import shares_of
-from mpispp.workflow.workspace import listing, quick_survey
+from mpispp.workflow.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Submission:
 
 def submissions(output: Path) -> list[Path]:
     """Their folders, oldest first."""
-    return [output / "slurm" / name for name in listing(output / "slurm", "")]
+    return Workspace(output).submissions()
 
 
 def queued(output: Path) -> list[tuple[Path, slurm.Queued]]:
@@ -66,9 +66,9 @@ def _array_limit(dry: bool) -> int:
         raise
 
 
-def draft(job: Job, *, dry: bool) -> Submission:
+def prepare(job: Job, *, dry: bool) -> Submission:
     """The array of those shares that hold work which is neither done nor in the queue."""
-    options, tasks = options_of(job.settings.get("slurm", {})), quick_survey(job.runs, job.output)
+    options, tasks = options_of(job.settings.get("slurm", {})), Workspace(job.output).tasks(job.runs)
     missing = {task.run.name: task.run.steps for task in tasks if not task.is_done}
     if not dry:
         resources.check_output(job.output, resources.disk_needed(tasks, options.array_tasks))
@@ -96,7 +96,7 @@ def draft(job: Job, *, dry: bool) -> Submission:
     )
     if after:
         notes.append(f"starting after job {', '.join(after)}, which holds some of the same runs")
-    folder = job.output.absolute() / "slurm" / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}"
+    folder = Workspace(job.output).submission(f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}")
     script = script_text(job.name, folder, options, indices if limit else [], after) if indices else ""
     return Submission(folder, script, count, len(indices), len(waiting), notes)
 
@@ -133,7 +133,7 @@ def submit(job: Job) -> Submission:
     options_of(job.settings.get("slurm", {}))  # bad input and a missing SLURM come before any folder
     slurm.call("sbatch", "--version")
     with resources.writing_to(job.output), holding(job.output, "submit"):
-        submission = draft(job, dry=False)
+        submission = prepare(job, dry=False)
         if submission.script:
             try:
                 submission = replace(submission, job_id=_hand_over(job, submission))

@@ -3,7 +3,7 @@
 import argparse
 import shlex
 
-from mpispp.batch.submit import draft, submit
+from mpispp.batch.submit import prepare, submit
 from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.screen import Screen, say
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
     job, screen = job_of(options), Screen()
-    submission = draft(job, dry=True) if options.dry_run else submit(job)
+    submission = prepare(job, dry=True) if options.dry_run else submit(job)
     for note in submission.notes:
         screen.note(note)
     if not submission.script:

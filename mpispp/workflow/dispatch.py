@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from mpispp.parallel import Comm, Solo, on_root
 from mpispp.workflow.claims import PAUSE
-from mpispp.workflow.run_queue import Tickets
+from mpispp.workflow.run_queue import RunCounter
 from mpispp.workflow.schedule import Stage, equal_shares
 from mpispp.workflow.worker import Worker
 from mpispp.workflow.workspace import Task
@@ -23,7 +23,7 @@ def _group(comm: Comm, width: int, cleanup: ExitStack) -> Comm | None:
     return group if group.size == width else None
 
 
-def _turns(stage: Stage, group: Comm, comm: Comm, tickets: Tickets | None) -> Iterator[Task]:
+def _turns(stage: Stage, group: Comm, comm: Comm, tickets: RunCounter | None) -> Iterator[Task]:
     """The runs that fall to this group: the next free one each time, or a fixed share where locks fail."""
     if tickets is None:
         shares = equal_shares([task.cost for task in stage.tasks], comm.size // stage.width)
@@ -42,7 +42,7 @@ def _wait_for(task: Task, group: Comm, worker: Worker) -> None:
             worker.note("waiting for runs that another launch is computing")
 
 
-def work_through(stages: Sequence[Stage], comm: Comm, tickets: Tickets | None, worker: Worker) -> None:
+def work_through(stages: Sequence[Stage], comm: Comm, tickets: RunCounter | None, worker: Worker) -> None:
     """Collective, but a rank returns as soon as nothing is left for it."""
     with ExitStack() as cleanup:
         groups = [(stage, _group(comm, stage.width, cleanup)) for stage in stages]

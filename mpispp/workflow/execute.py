@@ -16,12 +16,12 @@ from mpispp.workflow.collect import Interrupted, collect, is_current
 from mpispp.workflow.control import Control, Progress
 from mpispp.workflow.dispatch import work_through
 from mpispp.workflow.leftovers import clear_leftovers
-from mpispp.workflow.monitor import Bulletin, News
+from mpispp.workflow.monitor import Monitor, Tally
 from mpispp.workflow.plan import Plan, make_plan
 from mpispp.workflow.resources import writing_to
 from mpispp.workflow.run_queue import counter
 from mpispp.workflow.worker import Worker
-from mpispp.workflow.workspace import count_missing
+from mpispp.workflow.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -34,22 +34,22 @@ class Outcome:
 
 
 class _Publisher:
-    """Turns the news on rank 0 into notes and progress."""
+    """Turns the tally on rank 0 into notes and progress."""
 
     def __init__(self, plan: Plan, control: Control) -> None:
         self.control, self.said, self.began = control, set[str](), time.monotonic()
         self.total, self.done = len(plan.tasks), len(plan.tasks) - plan.missing
         self.whole, self.left = sum(task.run.core_seconds for task in plan.tasks), plan.cost
 
-    def __call__(self, news: News) -> None:
-        while news.notes:
-            if (note := news.notes.pop(0)) not in self.said:
+    def __call__(self, tally: Tally) -> None:
+        while tally.notes:
+            if (note := tally.notes.pop(0)) not in self.said:
                 self.said.add(note)
                 self.control.note(note)
-        elapsed, left = time.monotonic() - self.began, max(self.left - news.cost, 0)
-        eta = left * elapsed / news.cost if news.cost else None
-        rate = news.particle_steps / elapsed
-        self.control.progress(Progress(self.done + news.runs, self.total, 1 - left / self.whole, rate, eta))
+        elapsed, left = time.monotonic() - self.began, max(self.left - tally.cost, 0)
+        eta = left * elapsed / tally.cost if tally.cost else None
+        rate = tally.particle_steps / elapsed
+        self.control.progress(Progress(self.done + tally.runs, self.total, 1 - left / self.whole, rate, eta))
 
 
 def _begin(job: Job, plan: Plan, size: int, control: Control) -> None:
@@ -72,16 +72,16 @@ def _load_kernel(comm: Comm, note: Callable[[str], None]) -> None:
     prepare(comm)
 
 
-def _compute(job: Job, plan: Plan, comm: Comm, control: Control, started: float) -> tuple[News, float]:
+def _compute(job: Job, plan: Plan, comm: Comm, control: Control, started: float) -> tuple[Tally, float]:
     """What happened, and how busy the ranks were."""
     _load_kernel(comm, control.note)
     with counter(job.output, comm) as tickets:
         if tickets is None and comm.rank == 0:
             control.note(f"file locks do not work in {job.output}, so start no other launch of these runs")
-        began, bulletin = time.monotonic(), Bulletin(comm, control.signal, _Publisher(plan, control))
-        work_through(plan.stages, comm, tickets, Worker(job, control, bulletin, started))
-        news = bulletin.close()
-    return news, news.busy / (comm.size * (time.monotonic() - began))
+        began, monitor = time.monotonic(), Monitor(comm, control.signal, _Publisher(plan, control))
+        work_through(plan.stages, comm, tickets, Worker(job, control, monitor, started))
+        tally = monitor.close()
+    return tally, tally.busy / (comm.size * (time.monotonic() - began))
 
 
 def launch(job: Job, comm: Comm, control: Control, share: Sequence[Run] | None = None) -> Outcome:
@@ -89,17 +89,17 @@ def launch(job: Job, comm: Comm, control: Control, share: Sequence[Run] | None =
     started = time.monotonic()
     plan = make_plan(job, job.runs if share is None else share, comm)
     on_root(comm, lambda: _begin(job, plan, comm.size, control))
-    news, busy = _compute(job, plan, comm, control, started) if plan.stages else (News(), 0.0)
-    unfinished = plan.missing - news.runs
-    stopped_by = news.stops[0] if news.stops and unfinished else None
+    tally, busy = _compute(job, plan, comm, control, started) if plan.stages else (Tally(), 0.0)
+    unfinished = plan.missing - tally.runs
+    stopped_by = tally.stops[0] if tally.stops and unfinished else None
     if share is not None and not unfinished:
-        unfinished = on_root(comm, lambda: count_missing(job.runs, job.output))
+        unfinished = on_root(comm, lambda: sum(not t.is_done for t in Workspace(job.output).tasks(job.runs)))
     if not (unfinished or on_root(comm, lambda: is_current(job.output))):
         try:
             collect(job.output, comm, control)
         except Interrupted as signal:
             stopped_by = str(signal)
-    return Outcome(news.runs, unfinished, stopped_by, news.failures, busy)
+    return Outcome(tally.runs, unfinished, stopped_by, tally.failures, busy)
 
 
 def run_job(

@@ -8,7 +8,7 @@ from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.run import Run
 from mpispp.workflow import resources, schedule
-from mpispp.workflow.workspace import Task, survey
+from mpispp.workflow.workspace import Task, Workspace
 
 
 class Plan(NamedTuple):
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
 
 def make_plan(job: Job, runs: Sequence[Run], comm: Comm, *, dry: bool = False) -> Plan:
     """What does not fit is an InputError, or in a `dry` plan a note. Collective."""
-    tasks = survey(runs, job.output, comm, remember=not dry)
+    tasks = Workspace(job.output).verified_tasks(runs, comm, remember=not dry)
     node = resources.tightest_node(comm)
     stages = schedule.stages_for(tasks, comm.size, job.ranks_per_run, node.rank_memory)
     notes = schedule.remarks(stages, comm.size, job.ranks_per_run)

@@ -15,7 +15,7 @@ PREFIX = "launch-"
 _LONGEST = 2**16  # bytes of counts
 
 
-class Tickets:
+class RunCounter:
     """A counter for each width of group in one launch."""
 
     def __init__(self, descriptor: int) -> None:
@@ -33,7 +33,7 @@ class Tickets:
 
 
 @contextmanager
-def counter(output: Path, comm: Comm) -> Iterator[Tickets | None]:
+def counter(output: Path, comm: Comm) -> Iterator[RunCounter | None]:
     """The launch's tickets, or None if a lock on one rank does not keep out every other. Collective."""
     name = comm.bcast(PREFIX + os.urandom(6).hex())
     claim = Claim(output, name)  # tells other launches that the counter's file is in use
@@ -50,7 +50,7 @@ def counter(output: Path, comm: Comm) -> Iterator[Tickets | None]:
             yield None
         else:
             with together(comm, lambda: open(path, "r+b")) as file:  # noqa: SIM115
-                yield Tickets(file.fileno())
+                yield RunCounter(file.fileno())
     finally:
         if comm.rank == 0:
             path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from mpispp.job.job import frozen_job
 from mpispp.storage.reader import open_file, stored_run
 from mpispp.storage.run import Run
 from mpispp.workflow.claims import Claim
-from mpispp.workflow.workspace import Stored, Task, examine, glance, listing
+from mpispp.workflow.workspace import Stored, Task, Workspace, listing
 
 STATES = ("done", "running", "waiting", "failed")
 
@@ -58,7 +58,7 @@ def _longest(runs: Iterable[Run]) -> dict[str, Run]:
 
 def _expected(output: Path) -> list[Run]:
     """The runs of the folder's jobs. A folder that has lost their records has its finished runs."""
-    jobs = [frozen_job(output / "jobs" / f"{name}.json") for name in listing(output / "jobs", ".json")]
+    jobs = [frozen_job(path) for path in Workspace(output).job_files()]
     runs = _longest(run for job in jobs for run in job.runs)
     for name in [] if jobs else listing(output / "runs"):
         with open_file(output / "runs" / f"{name}.h5") as file:
@@ -71,7 +71,7 @@ def _expected(output: Path) -> list[Run]:
 def _run_status(run: Run, stored: Stored | None, output: Path, claimed: bool) -> RunStatus:
     held, report = Claim(output, run.name).inspect() if claimed else (False, {})
     try:
-        task = examine(run, output) if stored is None or claimed else Task(run, stored)
+        task = Workspace(output).task(run) if stored is None or claimed else Task(run, stored)
     except InputError as error:
         return RunStatus(run, "failed", 0, str(error))
     waiting = RunStatus(run, "waiting", task.step)
@@ -86,7 +86,7 @@ def _run_status(run: Run, stored: Stored | None, output: Path, claimed: bool) ->
 def status_of(output: Path) -> Status:
     runs = _expected(output)
     claimed = set(listing(output / "claims", ".json"))  # first: a claim goes after its run's file has come
-    found = zip(runs, glance(runs, output), strict=True)
+    found = zip(runs, Workspace(output).listed(runs), strict=True)
     others = set(listing(output / "runs")) - {run.name for run in runs}
     return Status(
         [_run_status(run, stored, output, run.name in claimed) for run, stored in found], len(others)

@@ -10,9 +10,9 @@ from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
 from mpispp.workflow.claims import Claim
 from mpispp.workflow.control import Control
-from mpispp.workflow.monitor import Bulletin, News
+from mpispp.workflow.monitor import Monitor, Tally
 from mpispp.workflow.resources import writing_to
-from mpispp.workflow.workspace import Task, examine, note_finished
+from mpispp.workflow.workspace import Task, Workspace
 
 if TYPE_CHECKING:
     from mpispp.storage.recorder import Recorder
@@ -25,22 +25,22 @@ _WRITE_RATE = 100e6  # bytes a second: a slow disk, for the time that a last che
 class Worker:
     """One rank's part. Methods that take a group are collective on it; its rank 0 leads."""
 
-    def __init__(self, job: Job, control: Control, bulletin: Bulletin, started: float) -> None:
-        self.job, self.control, self.bulletin = job, control, bulletin
+    def __init__(self, job: Job, control: Control, monitor: Monitor, started: float) -> None:
+        self.job, self.control, self.monitor = job, control, monitor
         own_end = math.inf if job.walltime is None else started + job.walltime
         self._end = min(own_end, control.deadline)
         self._limit = "the walltime" if self._end == own_end else "SLURM's time limit"
         self._has_tried = False  # the clock stops no rank before that, so a short walltime still gets on
 
     def note(self, text: str) -> None:
-        self.bulletin.news.notes.append(text)
+        self.monitor.tally.notes.append(text)
 
     def must_stop(self, group: Comm, reserve: float = 0) -> bool:
         """Whether any rank of the group has a reason. `reserve` is the seconds that stopping takes."""
         if self._has_tried and time.monotonic() + reserve > self._end:
-            self.bulletin.stop(self._limit)
-        self.bulletin.exchange()
-        return bool(group.allreduce(int(self.bulletin.stopping)))
+            self.monitor.stop(self._limit)
+        self.monitor.exchange()
+        return bool(group.allreduce(int(self.monitor.stopping)))
 
     def attempt(self, task: Task, group: Comm) -> bool:
         """Work on a run, unless another launch holds it, in which case return False."""
@@ -57,7 +57,7 @@ class Worker:
             raise
         finally:
             claim.release(failure)
-        self.bulletin.news.busy += time.monotonic() - began
+        self.monitor.tally.busy += time.monotonic() - began
         return True
 
     def _acquire(self, claim: Claim) -> bool:
@@ -67,21 +67,21 @@ class Worker:
     def _fail(self, task: Task, group: Comm, error: InputError | RunError) -> str:
         """A run that breaks a limit of the kernel fails alone. Trouble with files ends the launch."""
         if isinstance(error, InputError) or isinstance(error.__cause__, OSError):
-            self.bulletin.stop("an error")
+            self.monitor.stop("an error")
         if group.rank == 0:
             named = RunError(f"run {task.run.name} failed: {error}")
-            self.bulletin.news.failures.append(error if isinstance(error, InputError) else named)
+            self.monitor.tally.failures.append(error if isinstance(error, InputError) else named)
         return str(error)
 
-    def _compute(self, surveyed: Task, group: Comm, claim: Claim) -> None:
+    def _compute(self, planned: Task, group: Comm, claim: Claim) -> None:
         from mpispp.storage.recorder import Recorder  # this imports numba, which only computing needs
 
-        run, output, control = surveyed.run, self.job.output, self.control
-        task = on_root(group, lambda: examine(run, output))  # another launch may have been at it since
-        self._tell(group, News(cost=surveyed.cost - task.cost))
+        run, output, control = planned.run, self.job.output, self.control
+        task = on_root(group, lambda: Workspace(output).task(run))  # another launch may have been at it since
+        self._tell(group, Tally(cost=planned.cost - task.cost))
         if task.needs_work:
             recorder = Recorder(run, output, group, command=control.command, observables=control.observables)
-            self._tell(group, News(cost=task.cost / (run.steps - task.step + 1), notes=recorder.notes))
+            self._tell(group, Tally(cost=task.cost / (run.steps - task.step + 1), notes=recorder.notes))
             try:
                 if not self._advance(recorder, group, claim):
                     recorder.close()
@@ -92,12 +92,12 @@ class Worker:
                 raise
             recorder.finish()
             if group.rank == 0:
-                note_finished(run, output, recorder.step)
-        self._tell(group, News(runs=int(not surveyed.is_done)))
+                Workspace(output).note_finished(run, recorder.step)
+        self._tell(group, Tally(runs=int(not planned.is_done)))
 
-    def _tell(self, group: Comm, news: News) -> None:
+    def _tell(self, group: Comm, tally: Tally) -> None:
         if group.rank == 0:
-            self.bulletin.news.add(news)
+            self.monitor.tally.add(tally)
 
     def _advance(self, recorder: "Recorder", group: Comm, claim: Claim) -> bool:
         """Take the steps in chunks of about CHUNK_SECONDS. Return whether the end was reached."""
@@ -110,7 +110,7 @@ class Worker:
             step, before = recorder.step, time.monotonic()
             recorder.advance(chunk)
             now, taken = time.monotonic(), recorder.step - step
-            self._tell(group, News(cost=taken * step_cost, particle_steps=taken * run.model.particles))
+            self._tell(group, Tally(cost=taken * step_cost, particle_steps=taken * run.model.particles))
             if group.rank == 0 and (now - reported > REPORT_SECONDS or step == first_step):
                 claim.report(step=recorder.step, pace=(recorder.step - first_step) / (now - began))
                 reported = now

@@ -1,12 +1,13 @@
-"""What an output folder holds of a job, and what is left to do.
+"""The output folder: where everything lies, and what is done and missing.
 
 Opening 100,000 run files takes minutes. So `ledger.jsonl` notes each finished file with its size and time,
 and only a file that no longer matches its line is opened. The ledger can be deleted at any time.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,11 @@ from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
 from mpispp.storage.snapshot import read_parts
 
-_LEDGER = "ledger.jsonl"
+
+class RunFiles(NamedTuple):
+    finished: Path
+    checkpoint: Path
+    draft: Path
 
 
 class Stored(NamedTuple):
@@ -28,6 +33,8 @@ class Stored(NamedTuple):
 
 
 class Task(NamedTuple):
+    """A run, with what the folder holds of it."""
+
     run: Run
     stored: Stored = Stored()
 
@@ -61,32 +68,6 @@ def listing(folder: Path, suffix: str = ".h5") -> list[str]:
     return sorted(name.removesuffix(suffix) for name in names if name.endswith(suffix) and name[0] != ".")
 
 
-def stamp(output: Path, name: str) -> list[int]:
-    """What changes when a finished file does."""
-    status = os.stat(f"{output}/runs/{name}.h5")
-    return [status.st_size, status.st_mtime_ns]
-
-
-def _signature(run: Run, output: Path) -> list[int]:
-    return [run.sample_every, run.frame_every, *stamp(output, run.name)]
-
-
-def note_finished(run: Run, output: Path, steps: int) -> None:
-    """Lines that two nodes write at once may be torn or lost, which costs only a look into the file."""
-    with suppress(OSError), open(output / _LEDGER, "ab", buffering=0) as ledger:
-        ledger.write(encoded({"run": run.name, "steps": steps, "file": _signature(run, output)}))
-
-
-def _ledger(output: Path) -> dict[str, tuple[object, object]]:
-    try:
-        with open(output / _LEDGER, "rb") as ledger:
-            return {
-                line.get("run", ""): (line.get("file"), line.get("steps")) for line in map(decoded, ledger)
-            }
-    except OSError:
-        return {}
-
-
 def _steps(run: Run, path: Path) -> int:
     try:
         steps = stored_steps(run, path)
@@ -97,55 +78,111 @@ def _steps(run: Run, path: Path) -> int:
     return -1 if steps is None else steps
 
 
-def examine(run: Run, output: Path) -> Task:
-    """Look into a run's files: first the checkpoint, which goes only once the finished file is there."""
-    checkpoint = _steps(run, run.checkpoint_path(output))
-    return Task(run, Stored(_steps(run, run.path(output)), checkpoint))
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @property
+    def ensemble(self) -> Path:
+        return self.root / "ensemble.h5"
+
+    @property
+    def _ledger(self) -> Path:
+        return self.root / "ledger.jsonl"
+
+    def run_file(self, name: str) -> Path:
+        return self.root / "runs" / f"{name}.h5"
+
+    def files(self, run: Run) -> RunFiles:
+        begun = self.root / "checkpoints"
+        return RunFiles(self.run_file(run.name), begun / f"{run.name}.h5", begun / f"{run.name}.draft")
+
+    def job_files(self) -> list[Path]:
+        """The frozen jobs that say what the folder should come to hold."""
+        return [self.root / "jobs" / f"{name}.json" for name in listing(self.root / "jobs", ".json")]
+
+    def submission(self, name: str) -> Path:
+        return self.root.absolute() / "slurm" / name
+
+    def submissions(self) -> list[Path]:
+        """Their folders, oldest first."""
+        return [self.root / "slurm" / name for name in listing(self.root / "slurm", "")]
+
+    def finished_names(self, known: Iterable[str] = ()) -> list[str]:
+        """The runs that have a finished file. A listing can be stale, so other likely names are tried too."""
+        listed = set(listing(self.root / "runs"))
+        return sorted(name for name in {*listed, *known, *self._ledger_lines()} if self.stamp(name))
+
+    def stamp(self, name: str) -> list[int]:
+        """What changes when a finished file does. It is empty if there is no such file."""
+        try:
+            status = os.stat(f"{self.root}/runs/{name}.h5")
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return [status.st_size, status.st_mtime_ns]
+
+    def _signature(self, run: Run) -> list[int]:
+        return [run.sample_every, run.frame_every, *self.stamp(run.name)]
+
+    def note_finished(self, run: Run, steps: int) -> None:
+        """Lines that two nodes write at once may be torn or lost, which costs only a look into the file."""
+        with suppress(OSError), open(self._ledger, "ab", buffering=0) as ledger:
+            ledger.write(encoded({"run": run.name, "steps": steps, "file": self._signature(run)}))
+
+    def _ledger_lines(self) -> dict[str, tuple[object, object]]:
+        try:
+            with open(self._ledger, "rb") as ledger:
+                lines = map(decoded, ledger)
+                return {line["run"]: (line.get("file"), line.get("steps")) for line in lines if "run" in line}
+        except OSError:
+            return {}
+
+    def task(self, run: Run) -> Task:
+        """Look into a run's files: first the checkpoint, which goes only once the finished file is there."""
+        files = self.files(run)
+        checkpoint = _steps(run, files.checkpoint)
+        return Task(run, Stored(_steps(run, files.finished), checkpoint))
+
+    def listed(self, runs: Sequence[Run]) -> list[Stored | None]:
+        """What listings and the ledger say is stored of each run; None where its files must be opened."""
+        begun, finished = set(listing(self.root / "checkpoints")), set(listing(self.root / "runs"))
+        ledger = self._ledger_lines() if finished else {}
+
+        def stored(run: Run) -> Stored | None:
+            if run.name not in finished or run.name in begun:
+                return None if run.name in begun else Stored()
+            signature, steps = ledger.get(run.name, (None, None))
+            return Stored(steps) if signature == self._signature(run) and isinstance(steps, int) else None
+
+        return [stored(run) for run in runs]
+
+    def tasks(self, runs: Sequence[Run]) -> list[Task]:
+        """Each run with what is stored of it. This reads no particles and writes nothing."""
+        found = zip(runs, self.listed(runs), strict=True)
+        return [self.task(run) if stored is None else Task(run, stored) for run, stored in found]
+
+    def _verified(self, run: Run) -> Stored:
+        task = self.task(run)
+        if not task.needs_work:
+            for _ in read_parts(self.run_file(run.name), Solo(), run.model.particles):
+                pass
+        return task.stored
+
+    def verified_tasks(self, runs: Sequence[Run], comm: Comm, *, remember: bool) -> list[Task]:
+        """As `tasks`, but a file that the ledger does not vouch for has its final particles checked too.
+
+        Damage is an InputError. Collective: the ranks share the files.
+        """
+        found = on_root(comm, lambda: self.listed(runs))
+        unknown = [index for index, stored in enumerate(found) if stored is None][comm.rank :: comm.size]
+        own = together(comm, lambda: {index: self._verified(runs[index]) for index in unknown})
+        opened = {index: stored for part in comm.allgather(own) for index, stored in part.items()}
+        if remember and comm.rank == 0:
+            for index, stored in opened.items():
+                if stored.finished >= 0 and stored.checkpoint < 0:
+                    self.note_finished(runs[index], stored.finished)
+        return [Task(run, found[index] or opened[index]) for index, run in enumerate(runs)]
 
 
-def glance(runs: Sequence[Run], output: Path) -> list[Stored | None]:
-    """What is stored of each run, as far as that shows without opening it; None where it needs `examine`."""
-    begun, finished = set(listing(output / "checkpoints")), set(listing(output / "runs"))
-    ledger = _ledger(output) if finished else {}
-
-    def stored(run: Run) -> Stored | None:
-        if run.name not in finished or run.name in begun:
-            return None if run.name in begun else Stored()
-        signature, steps = ledger.get(run.name, (None, None))
-        return Stored(steps) if signature == _signature(run, output) and isinstance(steps, int) else None
-
-    return [stored(run) for run in runs]
-
-
-def _verify(run: Run, output: Path) -> Stored:
-    """A finished file that the ledger does not vouch for has its final particles checked too, once."""
-    task = examine(run, output)
-    if not task.needs_work:
-        for _ in read_parts(run.path(output), Solo(), run.model.particles):
-            pass
-    return task.stored
-
-
-def survey(runs: Sequence[Run], output: Path, comm: Comm, *, remember: bool = False) -> list[Task]:
-    """Each run with what is stored of it. Damage is an InputError. Collective: the ranks share the files."""
-    found = on_root(comm, lambda: glance(runs, output))
-    unknown = [index for index, stored in enumerate(found) if stored is None]
-    own = together(
-        comm, lambda: {index: _verify(runs[index], output) for index in unknown[comm.rank :: comm.size]}
-    )
-    examined = {index: stored for part in comm.allgather(own) for index, stored in part.items()}
-    if remember and comm.rank == 0:
-        for index, stored in examined.items():
-            if stored.finished >= 0 and stored.checkpoint < 0:
-                note_finished(runs[index], output, stored.finished)
-    return [Task(run, found[index] or examined[index]) for index, run in enumerate(runs)]
-
-
-def quick_survey(runs: Sequence[Run], output: Path) -> list[Task]:
-    """A survey by one process, which reads no particles and writes nothing."""
-    found = zip(runs, glance(runs, output), strict=True)
-    return [examine(run, output) if stored is None else Task(run, stored) for run, stored in found]
-
-
-def count_missing(runs: Sequence[Run], output: Path) -> int:
-    return sum(not task.is_done for task in quick_survey(runs, output))
+def stamp(output: Path, name: str) -> list[int]:
+    return Workspace(output).stamp(name)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from mpispp.workflow import run_job
+from mpispp import run_job
 from mpispp.workflow.status import status_of
 from tests.cli.launching import (
     ENDLESS,

@@ -7,10 +7,10 @@ import time
 
 import pytest
 
+from mpispp import run_job
 from mpispp.job.job import load_job
-from mpispp.workflow import run_job
 from mpispp.workflow.status import status_of
-from mpispp.workflow.workspace import examine
+from mpispp.workflow.workspace import Workspace
 from tests.cli.launching import (
     ENDLESS,
     assert_as_unbroken,
@@ -90,7 +90,7 @@ def test_kills_at_random_moments(tmp_path, kills):
             continue
         kills -= 1
         for run in runs:
-            task = examine(run, output)
+            task = Workspace(output).task(run)
             assert task.step >= reached.get(run.name, 0)
             reached[run.name] = task.step
             if task.is_done:

@@ -13,8 +13,8 @@ from pathlib import Path
 import h5py
 import pytest
 
+from mpispp import run_job
 from mpispp.job.job import load_job
-from mpispp.workflow import run_job
 from mpispp.workflow.claims import Claim
 from tests.cli.launching import (
     ENDLESS,
@@ -81,7 +81,7 @@ def test_two_launches_share_the_runs_and_both_end_with_all(tmp_path):
     job = SYSTEM | {"replicas": 12, "steps": 3000}
     script = f"""
 import os, sys
-from mpispp.workflow import run_job
+from mpispp import run_job
 def count(system):
     if system.step == 0:
         os.write(1, b"begun\\n")

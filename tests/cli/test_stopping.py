@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from mpispp.workflow import run_job
+from mpispp import run_job
 from mpispp.workflow.status import status_of
 from tests.cli.launching import (
     ENDLESS,
@@ -86,7 +86,7 @@ def test_an_exception_on_rank_1_ends_all_ranks(tmp_path, script, width):
 
 def test_an_exception_in_one_ranks_observable_ends_a_script(tmp_path):
     script = f"""
-from mpispp.workflow import run_job
+from mpispp import run_job
 own = {{"own": lambda system: 1 / (1 - system.comm.rank)}}
 run_job({SYSTEM | ENDLESS}, ranks_per_run=2, output={str(tmp_path)!r}, observables=own)
 """
