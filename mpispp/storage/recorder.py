@@ -8,9 +8,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from mpispp.errors import RunError
 from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.history import History
+from mpispp.storage.paths import RunPaths
 from mpispp.storage.reader import read_all_checked, read_on_root, stored_steps
 from mpispp.storage.run import Run
 from mpispp.storage.schema import Layout, run_layout
@@ -20,6 +22,10 @@ from mpispp.storage.writer import Writer, create
 from mpispp.system import System
 
 Observables = Mapping[str, Callable[[System], float]]
+
+
+class Superseded(RunError):
+    """Another launch cleared this writer's draft away. A new Recorder carries on from what is stored."""
 
 
 def _furthest(run: Run, output: Path) -> tuple[int, Path] | None:
@@ -40,8 +46,15 @@ class Recorder:
     """Every method is collective. It takes no locks and reads no clock: the caller decides when to act."""
 
     def __init__(
-        self, run: Run, output: Path, comm: Comm, *, command: str = "", observables: Observables | None = None
+        self,
+        run: Run,
+        paths: RunPaths | Path,
+        comm: Comm,
+        *,
+        command: str = "",
+        observables: Observables | None = None,
     ) -> None:
+        output = paths if isinstance(paths, Path) else paths.finished.parents[1]
         self.output, self.comm, self.command, self.observables = output, comm, command, observables or {}
         step, source = on_root(comm, lambda: _furthest(run, output)) or (0, None)
         self.run = run = replace(run, steps=max(run.steps, step))

@@ -22,6 +22,7 @@ _RANGES = {
     "replica": (0, MAX_SEED),
     "sample_every": (1, MAX_STEPS),
     "frame_every": (0, MAX_STEPS),
+    "field_every": (0, MAX_STEPS),
 }
 
 
@@ -39,10 +40,13 @@ class Run:
     replica: int = 0
     sample_every: int = 100
     frame_every: int = 0
+    field_every: int = 0
+    field_cell: float = 1.0
 
     def __post_init__(self) -> None:
         for key, (low, high) in _RANGES.items():
             object.__setattr__(self, key, checked_number(key, getattr(self, key), low, high, whole=True))
+        object.__setattr__(self, "field_cell", checked_number("field_cell", self.field_cell, 0.01, 1_000_000))
         if self.start.particles not in (None, self.model.particles):
             raise InputError(
                 f"particles = {self.model.particles}, but {self.start.source} holds {self.start.particles}; "
@@ -83,7 +87,7 @@ class Run:
     def attributes(self) -> dict[str, Any]:
         """What a run file says about its run."""
         start = {"start": self.start.source, "start_digest": self.start.digest, "box": self.model.box}
-        own = {key: getattr(self, key) for key in _RANGES}
+        own = {key: getattr(self, key) for key in _RANGES if key != "field_every"}
         return settings(self.model) | start | own | {"arithmetic_revision": ARITHMETIC_REVISION}
 
     @property
