@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from mpispp.cli import signals
+from mpispp import signals
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 

@@ -6,7 +6,8 @@ import traceback
 from contextlib import redirect_stdout
 from io import StringIO
 
-from mpispp.cli import codes, collect, doctor, run, signals, status, submit
+from mpispp import signals
+from mpispp.cli import codes, collect, doctor, run, status, submit
 from mpispp.cli.flags import parse
 from mpispp.cli.screen import complain
 from mpispp.errors import InputError, RunError

@@ -4,9 +4,10 @@ import argparse
 import shlex
 import time
 
+from mpispp import signals
 from mpispp.batch.arrays import own_share
 from mpispp.batch.slurm import seconds_to_stop
-from mpispp.cli import codes, signals
+from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.results import print_outcome, print_plan
 from mpispp.cli.screen import Screen
