@@ -13,6 +13,7 @@ from mpispp.cli.screen import complain
 from mpispp.errors import InputError, RunError
 from mpispp.launcher import check_joined, launcher, ranks
 from mpispp.parallel import Comm, Solo
+from mpispp.progress import showing
 
 COMMANDS = {"run": run, "status": status, "collect": collect, "submit": submit, "doctor": doctor}
 _WITHOUT_MPI = ("status", "submit")
@@ -49,7 +50,7 @@ def dispatch(arguments: list[str]) -> int:
     started = launcher()
     speaks = comm.rank == 0 and (comm.size > 1 or started is None or started.rank == 0)
     try:
-        with redirect_stdout(sys.stdout if speaks else StringIO()):
+        with redirect_stdout(sys.stdout if speaks else StringIO()), showing(speaks, always=True):
             return _explained(arguments, comm, speaks)
     except Exception as error:
         if isinstance(error, OSError | MemoryError):

@@ -1,23 +1,11 @@
-"""What the user sees: notes, errors, tables, and a progress bar or a log line now and then."""
+"""What a command prints: results and tables on standard output, and errors on standard error."""
 
-import math
-import os
-import shutil
 import sys
-import time
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
-from mpispp.units import duration_text
-from mpispp.workflow.control import Progress
+from mpispp.progress import Screen, printable
 
-_REDRAW = 0.1
-_FIRST_LINE, _LONGEST_SILENCE = 5, 600  # seconds; the silence in a log doubles from one to the other
-
-
-def printable(text: object) -> str:
-    """A name may hold anything, such as codes that would steer the terminal."""
-    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in str(text))
+__all__ = ["Screen", "complain", "print_table", "say"]
 
 
 def complain(error: object) -> None:
@@ -37,64 +25,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         say("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
-
-
-def _in_terminal() -> bool:
-    """mpiexec hands its ranks pipes, so what counts is where its own output goes."""
-    process = os.getpid()
-    with suppress(OSError):
-        while (parent := _parent(process)) and _is_launcher(parent):
-            process = parent
-        if process != os.getpid():
-            return os.readlink(f"/proc/{process}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
-    return sys.stderr.isatty()
-
-
-def _parent(process: int) -> int:
-    with open(f"/proc/{process}/stat", errors="replace") as file:
-        return int(file.read().rpartition(")")[2].split()[1])
-
-
-def _is_launcher(process: int) -> bool:
-    with open(f"/proc/{process}/comm", errors="replace") as file:
-        return file.read().startswith(("mpiexec", "mpirun", "hydra", "orte", "prte"))
-
-
-class Screen:
-    """Notes and progress go to standard error. Losing it, as to a full disk, does not stop the work."""
-
-    def __init__(self) -> None:
-        self.terminal = _in_terminal() and os.environ.get("TERM") != "dumb"
-        self._silence = _REDRAW if self.terminal else _FIRST_LINE
-        self._last = math.inf  # until the work begins
-        self._has_bar = False
-
-    def _write(self, text: str) -> None:
-        with suppress(OSError):
-            os.write(2, (("\r\x1b[K" if self._has_bar else "") + text).encode(sys.stderr.encoding, "replace"))
-        self._has_bar = bool(text) and not text.endswith("\n")
-
-    def note(self, text: str) -> None:
-        self._write(f"{printable(text)}\n")
-
-    def progress(self, progress: Progress) -> None:
-        self._last = min(self._last, time.monotonic())
-        if time.monotonic() - self._last < self._silence or not progress.rate:
-            return
-        left = "" if progress.seconds_left is None else f", {duration_text(progress.seconds_left)} left"
-        text = (
-            f"{int(progress.fraction * 100):3d}%  {progress.runs:,}/{progress.total_runs:,} runs, "
-            f"{progress.rate / 1e6:,.1f}M particle-steps/s{left}"
-        )
-        if self.terminal:
-            columns = shutil.get_terminal_size().columns - 1
-            width = max(0, min(30, columns - 62))
-            full = round(width * progress.fraction)
-            self._write(f"[{'#' * full}{'-' * (width - full)}] {text}"[0 if width else 3 :][:columns])
-        else:
-            self._write(f"{time.strftime('%H:%M:%S')} {text}\n")
-            self._silence = min(2 * self._silence, _LONGEST_SILENCE)
-        self._last = time.monotonic()
-
-    def clear(self) -> None:
-        self._write("")

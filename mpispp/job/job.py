@@ -33,6 +33,7 @@ class Job:
     ranks_per_run: int | None  # None chooses for each run
     checkpoint_every: float
     walltime: float | None
+    claim_timeout: float
     shares: int | None = None  # the size of the array that a frozen job was submitted as
 
     def save(self, path: Path) -> None:
@@ -68,7 +69,11 @@ def _overridden(settings: Settings, keys: Settings) -> Settings:
 
 
 def _launch_settings(name: str, settings: Settings) -> dict[str, Any]:
-    output, ranks, every, walltime = (settings.get(key, LAUNCH_KEYS[key].default) for key in LAUNCH_KEYS)
+    output, ranks, every, walltime, timeout = (
+        settings.get(name, key.default) for name, key in LAUNCH_KEYS.items()
+    )
+    if not seconds("claim_timeout", timeout):
+        raise InputError(f'claim_timeout must be longer than {timeout}, such as "2min"')
     if output is not None and not (isinstance(output, str) and output.strip() and "\0" not in output):
         raise InputError(f"output must be the name of a folder, in quotes, not {output!r}")
     if isinstance(ranks, str) and ranks != "auto":
@@ -80,6 +85,7 @@ def _launch_settings(name: str, settings: Settings) -> dict[str, Any]:
         else checked_number("ranks_per_run", ranks, 1, MAX_RANKS, whole=True),
         "checkpoint_every": seconds("checkpoint_every", every),
         "walltime": None if walltime is None else seconds("walltime", walltime),
+        "claim_timeout": seconds("claim_timeout", timeout),
     }
 
 

@@ -38,6 +38,7 @@ LAUNCH_KEYS = {
     "ranks_per_run": Key("ranks that share one run, each with a slab of the box", "auto"),
     "checkpoint_every": Key("time between checkpoints, such as 30s, 2h or 04:00:00", "10min", True),
     "walltime": Key("stop at a checkpoint after this time (default: just before SLURM's limit)", None, True),
+    "claim_timeout": Key("take over a run whose launch has been silent for this long", "2min", True),
 }
 GRID_KEYS = SWEPT_KEYS | RECORDING_KEYS
 KEYS = GRID_KEYS | LAUNCH_KEYS
