@@ -1,4 +1,4 @@
-"""Writes files of format 1 from docs/file-format.md alone, with neither package's code."""
+"""Writes run files and ensemble files from docs/file-format.md alone, with neither package's code."""
 
 import h5py
 import numpy as np
@@ -47,6 +47,7 @@ def bin_edges(particles):
 
 
 def checksum(values):
+    values = values.view(np.uint8) if values.dtype.kind == "S" else values
     bits = np.ascontiguousarray(values).ravel().view(f"u{values.itemsize}").astype(np.uint64)
     return int(((2 * np.arange(len(bits), dtype=np.uint64) + 1) * (bits + 1)).sum())
 
@@ -79,9 +80,9 @@ def write(path, attributes, data, kind="run"):
         sums = []
         for name, values in data.items():
             file[name] = values
-            if name.startswith("frames/") and name != "frames/step":
+            if name.startswith(("frames/", "fields/")) and not name.endswith("/step"):
                 sums += [(f"{name}/{k}", checksum(frame)) for k, frame in enumerate(values)]
-            elif not name.startswith("runs/"):
+            else:
                 sums.append((name, checksum(values)))
         file["checksums"] = np.array(sums, dtype=[("path", "S64"), ("value", np.uint64)])
     return path
@@ -105,7 +106,39 @@ def write_ensemble(path, runs):
     edges = max((data["clusters/edges"] for _, data in runs), key=len)
     for name in runs[0][1]:
         parts = [data[name] for _, data in runs]
-        if parts[0].ndim == 2:
+        if parts[0].ndim == 2 and name.startswith("clusters/"):
             parts = [np.pad(part, [(0, 0), (0, len(edges) - 1 - part.shape[1])]) for part in parts]
         joined[name] = edges if name == "clusters/edges" else np.concatenate(parts)
     return write(path, {}, joined, kind="ensemble")
+
+
+def moving(position, angle, sides, *, every=1, images=True, discs=(), state=None, cell=None, **attributes):
+    """A run of these frames, (frames, N, 2) and (frames, N), whose positions are not yet wrapped.
+
+    With a `cell`, it holds fields in place of the frames.
+    """
+    frames, particles = angle.shape
+    sides, step = np.array(sides, float), np.arange(frames) * every
+    known = {"particles": particles, "density": particles / sides.prod(), "aspect": sides[0] / sides[1]}
+    known |= {"box_x": sides[0], "box_y": sides[1], "sample_every": every}
+    attributes, data = run({"polarization": abs(np.exp(1j * angle).mean(axis=1))}, **known | attributes)
+    arrays = {
+        "position": position % sides,
+        "angle": (angle + np.pi) % (2 * np.pi) - np.pi,
+        "state": np.ones(angle.shape, np.uint8) if state is None else state.astype(np.uint8),
+        "cluster": np.tile(np.arange(particles), (frames, 1)),
+    } | ({"image": (position // sides).astype(np.int32)} if images else {})
+    data |= {f"final/{name}": values[-1] for name, values in arrays.items()}
+    data |= {"geometry/discs": np.array(discs, float)} if len(discs) else {}
+    if cell is None:
+        data |= {"frames/step": step} | {f"frames/{name}": values for name, values in arrays.items()}
+        return attributes | {"frame_every": every}, data
+    edges = [np.linspace(0, side, max(1, int(side / cell)) + 1) for side in sides]
+    count, x, y = (
+        np.array(
+            [np.histogramdd(r, edges, weights=w)[0] for r, w in zip(position % sides, each, strict=True)]
+        )
+        for each in (np.ones(angle.shape), np.cos(angle), np.sin(angle))
+    )
+    data |= {"fields/step": step, "fields/count": count.astype(int), "fields/momentum": np.stack([x, y], -1)}
+    return attributes | {"field_every": every, "field_cell": float(cell)}, data

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpispp_analysis.errors import AnalysisError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHUNK = 1 << 20  # elements read at a time
 
 
@@ -30,7 +30,14 @@ class Source:
                 f"it has format_version {version} and this release reads up to {FORMAT_VERSION}; "
                 "upgrade mpispp"
             )
-        self.checksums = {path.decode(): int(value) for path, value in file["checksums"][()].tolist()}
+        checksums = file["checksums"]
+        self.checksums = _by_path(checksums[()])
+        self.has_checked_attributes = "attributes" in checksums.attrs
+        if self.has_checked_attributes:
+            stored = self.attributes | {"kind": self.kind}
+            for key, value in _by_path(checksums.attrs["attributes"]).items():
+                if key not in stored or _checksum(_as_array(stored[key])) != value:
+                    raise AnalysisError(f"it is damaged: the attribute {key} does not match its checksum")
 
     def read(self, path: str, frame: int | None = None) -> np.ndarray:
         """A whole dataset, or one frame of it."""
@@ -51,6 +58,13 @@ class Source:
             parts.append(part.astype(np.min_scalar_type(part.max(initial=0))) if is_count else part)
         self._verify(path, total % 2**64)
         return np.concatenate(parts)
+
+    def read_column(self, path: str) -> np.ndarray:
+        """One value for each run of an ensemble file."""
+        values = self.file[path][()]
+        if any(known.startswith("runs/") for known in self.checksums):
+            self._verify(path, _checksum(values.view(np.uint8) if values.dtype.kind == "S" else values))
+        return np.array([text.decode() for text in values.tolist()]) if values.dtype.kind in "SO" else values
 
     def _verify(self, path: str, value: int) -> None:
         if self.checksums.get(path) != value:
@@ -84,6 +98,16 @@ def _checksum(values: np.ndarray, offset: int = 0) -> int:
     bits = values.ravel().view(f"{values.dtype.str[0]}u{values.itemsize}").astype(np.uint64)
     odd = np.arange(2 * offset + 1, 2 * (offset + bits.size), 2, dtype=np.uint64)
     return int(odd @ (bits + np.uint64(1)))
+
+
+def _by_path(checksums: np.ndarray) -> dict[str, int]:
+    return {path.decode(): int(value) for path, value in checksums.tolist()}
+
+
+def _as_array(attribute: Any) -> np.ndarray:
+    return (
+        np.frombuffer(attribute.encode(), np.uint8) if isinstance(attribute, str) else np.array([attribute])
+    )
 
 
 def _python(value: Any) -> Any:

@@ -1,21 +1,39 @@
-"""Loading finished runs from an output folder, an ensemble file or run files."""
+"""Finished runs, and the parameter points that they make up."""
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.names import BOOKKEEPING, RATES, SLOW_OBSERVABLES, require
-from mpispp_analysis.reading.hdf5 import Source, opened
-from mpispp_analysis.reading.points import matching
+from mpispp_analysis.names import require
+from mpispp_analysis.reading.attributes import BOOKKEEPING, DEFAULTS, with_one_label, without_rounding
+from mpispp_analysis.reading.folder import runs_at
+from mpispp_analysis.reading.hdf5 import opened
+from mpispp_analysis.reading.points import matching, varying
+from mpispp_analysis.reading.stored import CHANGING, Series, StoredRun, rows_of
 
-Series = dict[str, np.ndarray]
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = [
+    "LEADING",
+    "Histograms",
+    "Point",
+    "Runs",
+    "Series",
+    "histograms",
+    "load",
+    "parameter_keys",
+    "points",
+]
+
 LEADING = ("particles", "density", "threshold", "noise")
 
 
@@ -36,7 +54,7 @@ class Runs:
 
     table: pd.DataFrame
     skipped: tuple[str, ...]
-    _series: dict[str, Series] = field(repr=False)
+    _stored: dict[str, StoredRun] = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -46,14 +64,25 @@ class Runs:
 
     def select(self, **parameters: Any) -> "Runs":
         """The runs with these values, as in `select(density=1.6, particles=[1024, 4096])`."""
-        return Runs(self.table[matching(self.table, parameters)], self.skipped, self._series)
+        return Runs(self.table[matching(self.table, parameters)], self.skipped, self._stored)
 
     def series(self, name: str) -> pd.DataFrame:
-        """One run's observables, indexed by step."""
+        """One run's observables, indexed by step. An array takes the columns NAME[0], NAME[1] and so on."""
         require(name, self.table.index, "run")
-        series = self._series[name]
-        wide = {key: v.astype(np.int64) if v.dtype.kind == "u" else v for key, v in series.items()}
-        return pd.DataFrame(wide).set_index("step")
+        columns = {}
+        for key, values in self._stored[name].series.items():
+            values = values.astype(np.int64) if values.dtype.kind == "u" else values
+            for index in np.ndindex(values.shape[1:]):
+                columns[f"{key}[{','.join(map(str, index))}]" if index else key] = values[:, *index]
+        return pd.DataFrame(columns).set_index("step")
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The observables over the swept keys, `replica` and `step`. What was not sampled is NaN."""
+        from mpispp_analysis.reading.dataset import as_dataset  # xarray is slow to import
+
+        keys = parameter_keys(self)
+        series = [self._stored[name].series for name in self.table.index]
+        return as_dataset(self.table, keys, varying(self.table, keys), series)
 
 
 class Point(NamedTuple):
@@ -65,7 +94,19 @@ class Point(NamedTuple):
 
 
 def parameter_keys(runs: Runs) -> list[str]:
-    return [*LEADING, *sorted(set(runs.table.columns) - BOOKKEEPING - set(LEADING))]
+    """The physics and the start, without the keys that no run has or moves from their default."""
+    return _parameter_keys(runs.table)
+
+
+def _parameter_keys(table: pd.DataFrame) -> list[str]:
+    keys = [key for key in LEADING if key in table] + sorted(set(table) - BOOKKEEPING - set(LEADING))
+
+    def is_unused(key: str) -> bool:
+        if key in DEFAULTS:
+            return bool(table[key].eq(DEFAULTS[key]).all())
+        return key != "start_digest" and bool((table[key].isna() | table[key].eq("")).all())
+
+    return [key for key in keys if not is_unused(key)]
 
 
 def points(runs: Runs) -> Iterator[Point]:
@@ -75,69 +116,118 @@ def points(runs: Runs) -> Iterator[Point]:
     number = pd.Series(runs.table.groupby(keys, dropna=False).ngroup().to_numpy())
     for _, rows in sorted(number.groupby(number).indices.items()):
         names = every_name[rows].tolist()
-        yield Point(parameters[rows[0]], names, [runs._series[name] for name in names])
+        yield Point(parameters[rows[0]], names, [runs._stored[name].series for name in names])
 
 
 def histograms(runs: Runs, clusters: str) -> dict[str, Histograms]:
     """Each run's histograms. They are read on demand, since they can outweigh the time series."""
+    by_file = defaultdict(list)
+    for name in runs.table.index:
+        by_file[runs._stored[name].origin].append(name)
     found: dict[str, Histograms] = {}
-    for path in runs.table["path"].unique():
-        with opened(Path(path)) as source:
+    for path, names in by_file.items():
+        with opened(path) as source:
             edges, first_step = source.read("clusters/edges"), source.read("clusters/first_step")
-            counts = source.read_compact(f"clusters/{clusters}")
-            names = runs.table.index[runs.table["path"] == path]
-            rows = _rows(source, "blocks") if source.kind == "ensemble" else {names[0]: slice(None)}
-            found |= {name: Histograms(edges, first_step[rows[name]], counts[rows[name]]) for name in names}
+            counts, samples = source.read_compact(f"clusters/{clusters}"), source.read("clusters/samples")
+            every = rows_of(source, "blocks") if source.kind == "ensemble" else {path.stem: slice(None)}
+            for name in names:
+                run = runs._stored[name]
+                rows = every.get(run.attributes["name"], slice(0))
+                if samples[rows].sum() != len(run.series["step"]):
+                    raise AnalysisError(
+                        f"it is damaged, or {name} has changed since it was loaded; load again"
+                    )
+                found[name] = Histograms(edges, first_step[rows], counts[rows])
     return found
 
 
 def load(*paths: str | os.PathLike[str]) -> Runs:
     """Read output folders, ensemble files or run files. A job may be writing them meanwhile.
 
-    A run that appears twice counts once, at its greater length. Runs that are left out are named in
-    `skipped` and in a warning.
+    A run that appears twice counts once, at its greater length. Whatever is left out is named in `skipped`
+    and in a warning.
     """
-    found: dict[str, tuple[dict[str, Any], Series]] = {}
-    skipped = []
-    for path in map(Path, paths):
-        skipped += _unfinished(path)
-        for file in _files(path):
-            try:
-                for attributes, series in _read(file):
-                    name = attributes["name"]
-                    if name not in found or attributes["steps"] > found[name][0]["steps"]:
-                        found[name] = attributes, series
-            except AnalysisError as error:
-                skipped.append(str(error))
+    skipped: list[str] = []
+    found = [run for path in paths for run in runs_at(Path(path), skipped)]
     if not found:
         raise AnalysisError(_nothing_found(paths, skipped))
+    table = with_one_label(_table(found))
+    keys = _parameter_keys(table)
+    table = _once_each(table, [*keys, "seed", "replica"], found, skipped)
+    # Only now: runs whose parameters differ by rounding have different noise, so both are replicas.
+    table = table.assign(
+        **{k: without_rounding(table[k].to_numpy()) for k in keys if table[k].dtype == float}
+    )
+    table = table.sort_values([*keys, "seed", "replica"], kind="stable")
+    names = _distinct(table["name"])
     for reason in skipped:
         warnings.warn(f"skipped {reason}", stacklevel=2)
-    table = pd.DataFrame([attributes for attributes, _ in found.values()]).set_index("name")
-    runs = Runs(table, tuple(skipped), {name: series for name, (_, series) in found.items()})
-    identity = [*parameter_keys(runs), "seed", "replica"]  # a renamed copy is no second replica
-    table = table.sort_values("steps", kind="stable").drop_duplicates(identity, keep="last")
-    return Runs(table.sort_values(identity), runs.skipped, runs._series)
+    stored = {name: found[row] for name, row in zip(names, table.index, strict=True)}
+    runs = Runs(table.assign(name=names).set_index("name"), tuple(skipped), stored)
+    for name in _redefined(runs):
+        warnings.warn(
+            f"the observable {name} was not measured by one code throughout the runs of a point, so its "
+            "average may mix different quantities; give each version a name of its own",
+            stacklevel=2,
+        )
+    return runs
 
 
-def _files(path: Path) -> list[Path]:
-    """A folder's ensemble file comes last: it may be stale, and only adds what `runs/` lacks."""
-    if not path.exists():
-        raise AnalysisError(f"{path}: no such file or folder")
-    if "checkpoints" in (path.name, path.parent.name) and not (path / "runs").is_dir():
-        raise AnalysisError(f"{path}: checkpoints are unfinished runs; give the output folder instead")
-    if not path.is_dir():
-        return [path]
-    files = [*sorted(path.glob("runs/*.h5")), *sorted(path.glob("*.h5"))]
-    return [file for file in files if not file.name.startswith(".")]
+def _redefined(runs: Runs) -> list[str]:
+    """The user's observables whose code changed within a run, or between the runs of a point."""
+
+    def mixed(names: Iterable[str]) -> set[str]:
+        codes = {item for name in names for item in runs._stored[name].codes.items()}
+        versions = Counter(observable for observable, _ in codes)
+        return {observable for observable, code in codes if code == CHANGING or versions[observable] > 1}
+
+    if not mixed(runs.table.index):  # the usual case, for which the points need not be found
+        return []
+    return sorted(set().union(*(mixed(point.names) for point in points(runs))))
 
 
-def _unfinished(folder: Path) -> list[str]:
-    return [
-        f"{path}: the run is unfinished"
-        + ("; its shorter, finished version is used" if (folder / "runs" / path.name).exists() else "")
-        for path in sorted(folder.glob("checkpoints/*.h5"))
-    ]
+def _table(runs: list[StoredRun]) -> pd.DataFrame:
+    """A key that a run's rule lacks is NaN or "", as in an ensemble file."""
+    table = pd.DataFrame([run.attributes for run in runs])
+    return table.fillna({key: "" for key, kind in table.dtypes.items() if kind.kind == "O"})
+
+
+def _once_each(
+    table: pd.DataFrame, keys: list[str], runs: list[StoredRun], skipped: list[str]
+) -> pd.DataFrame:
+    """Rows that agree in `keys` are one run, and a copy is no second replica. The fullest version stays."""
+    repeated = table[table.duplicated(keys, keep=False)]
+    dropped = []
+    for _, versions in repeated.groupby(keys, dropna=False) if len(repeated) else ():
+        best, *others = sorted(versions.index, key=lambda row: _fullness(runs[row]), reverse=True)
+        dropped += others
+        skipped += [
+            f"{runs[row].attributes['path']}: its run {runs[row].attributes['name']} has the parameters, "
+            f"seed and replica of one in {runs[best].attributes['path']}, but other samples; load it alone"
+            for row in others
+            if not _contains(runs[best].series, runs[row].series)
+        ]
+    return table.drop(dropped)
+
+
+def _fullness(run: StoredRun) -> tuple[int, ...]:
+    has_particles = Path(run.attributes["path"]).stem == run.attributes["name"]
+    return run.attributes["steps"], len(run.series["step"]), has_particles, len(run.series)
+
+
+def _contains(whole: Series, part: Series) -> bool:
+    """An ensemble file fills in NaN for an observable that a run lacks."""
+    return all(
+        np.isnan(values).all()
+        or (name in whole and np.array_equal(whole[name][: len(values)], values, equal_nan=True))
+        for name, values in part.items()
+    )
+
+
+def _distinct(names: pd.Series) -> list[str]:
+    """Different runs in files of one name become NAME, NAME (2) and so on."""
+    counts = names.groupby(names).cumcount() if names.duplicated().any() else np.zeros(len(names))
+    return [f"{name} ({count + 1})" if count else name for name, count in zip(names, counts, strict=True)]
 
 
 def _nothing_found(paths: tuple[str | os.PathLike[str], ...], skipped: list[str]) -> str:
@@ -145,36 +235,3 @@ def _nothing_found(paths: tuple[str | os.PathLike[str], ...], skipped: list[str]
         return skipped[0]
     reasons = f" ({len(skipped)} skipped, such as {skipped[0]})" if skipped else ""
     return f"no finished runs in {', '.join(map(str, paths)) or 'an empty list of paths'}{reasons}"
-
-
-def _read(path: Path) -> list[tuple[dict[str, Any], Series]]:
-    with opened(path) as source:
-        if source.kind == "state":
-            raise AnalysisError("it is a saved state, with no time series; `snapshot` and `export` take it")
-        series = {name: source.read_compact(f"observables/{name}") for name in source.file["observables"]}
-        for name in ("step", *SLOW_OBSERVABLES, *(name for pair in RATES.values() for name in pair)):
-            require(name, series, "observable")
-        if source.kind != "ensemble":
-            for key in (*LEADING, "seed", "replica", "steps", "sample_every"):
-                require(key, source.attributes, "attribute")
-            return [(source.attributes | {"name": path.stem, "path": str(path)}, series)]
-        keys = set(source.file["runs"]) - {"samples", "blocks"}
-        table = pd.DataFrame({key: _column(source, key) for key in sorted(keys)}).assign(path=str(path))
-        rows = _rows(source, "samples")
-        return [
-            (attributes, {name: values[rows[attributes["name"]]] for name, values in series.items()})
-            for attributes in table.to_dict("records")
-        ]
-
-
-def _column(ensemble: Source, key: str) -> np.ndarray:
-    dataset = ensemble.file["runs"][key]
-    return dataset.asstr("utf-8")[()] if dataset.dtype.kind in "SO" else dataset[()]
-
-
-def _rows(ensemble: Source, unit: str) -> dict[str, slice]:
-    """Where each run lies in an ensemble's datasets, which have a row per sample or per block."""
-    ends = np.cumsum([0, *_column(ensemble, unit)])
-    if ends[-1] != len(ensemble.file["observables/step" if unit == "samples" else "clusters/first_step"]):
-        raise AnalysisError(f"it is damaged: runs/{unit} does not add up")
-    return {name: slice(*ends[k : k + 2]) for k, name in enumerate(_column(ensemble, "name"))}
