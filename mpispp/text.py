@@ -1,10 +1,13 @@
 """Users' text files, however an editor or a spreadsheet saved them."""
 
 import codecs
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from mpispp.errors import InputError
 
@@ -14,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_GZIP = b"\x1f\x8b"
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""})
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
@@ -27,20 +31,33 @@ def _encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def _unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(f"cannot read {path}: {str(getattr(error, 'strerror', None) or error).lower()}")
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough to tell a file's format, whatever its name."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(8)
+    except (OSError, ValueError) as error:
+        raise _unreadable(path, error) from error
+
+
 def read_lines(path: Path) -> Iterator[str]:
     """The lines without their ends. Bytes of a legacy code page stay `undecoded`: harmless in a comment."""
     try:
-        with open(path, "rb") as file:
-            for line in io.TextIOWrapper(file, _encoding(file.peek(4)), errors="surrogateescape"):
-                if "\0" in line:
-                    raise UnicodeError
-                yield line.removesuffix("\n")
-    except OSError as error:
-        raise InputError(
-            f"cannot read {path}: {error.strerror.lower() if error.strerror else error}"
-        ) from error
+        with open(path, "rb") as raw:
+            file: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
+            with io.TextIOWrapper(file, _encoding(file.peek(4)), errors="surrogateescape") as lines:
+                for line in lines:
+                    if "\0" in line:
+                        raise UnicodeError
+                    yield line.removesuffix("\n")
     except UnicodeError as error:
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8") from error
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise _unreadable(path, error) from error
 
 
 def undecoded(text: str) -> bool:

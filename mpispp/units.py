@@ -1,12 +1,40 @@
-"""Durations and sizes as people write and read them."""
+"""Numbers, durations and sizes as people write and read them."""
 
+import math
 import re
+import struct
+from typing import Any
 
 from mpispp.errors import InputError
 
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _TERM = r"(\d+\.?\d*|\.\d+) *(ms|sec|s|min|m|h|d) *"
 _CLOCK = r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)"
+
+
+def rounded(value: float) -> float:
+    """Parameters that agree to these 12 digits are the same physics."""
+    return float(f"{value:.12g}")
+
+
+def _single(value: float) -> float:
+    return float(struct.unpack("f", struct.pack("f", value))[0])
+
+
+def as_typed(value: Any) -> Any:
+    """The short decimal that a computed number misses by rounding alone: 0.73 for 0.7300000000000001.
+
+    Any other number stays as it is, such as 1/3, because every digit of it enters the names of stored runs.
+    """
+    if not isinstance(value, float) or not 0 < abs(value) < 1e15 or rounded(value) == value:
+        return value
+    if abs(value) < 1e-14:
+        return 0.0
+    if math.isclose(short := float(f"{value:.9g}"), value, rel_tol=3e-13):
+        return short
+    if _single(short := float(f"{value:.6g}")) == value:  # it was stored with 32 bits
+        return short
+    return value
 
 
 def seconds(key: str, value: object) -> float:
