@@ -10,8 +10,8 @@ from scipy import special
 
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.fits import master_curve
-from mpispp_analysis.fits.collapse_tables import gather
 from mpispp_analysis.fits.curves import FEWEST_SIZES, Data, curves, from_size, refuse
+from mpispp_analysis.fits.gather import gather
 from mpispp_analysis.fits.master_curve import Fit, Freedom, Points
 from mpispp_analysis.fits.numerics import line, widened
 from mpispp_analysis.results import Estimate, Result, as_row, shown
