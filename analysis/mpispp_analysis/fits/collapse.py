@@ -66,7 +66,7 @@ def collapse(
     is given stays fixed. `correction` adds size^−ω G(x) to F, with that ω, or a fitted one if True.
     Unless `min_size` is given, small sizes are dropped where they spoil the fit.
     """
-    table, notes = gather(tables, column, control)
+    table, notes = gather(tables, column=column, control=control)
     weighted = "error" in table
     table = from_size(table, min_size)
     points = curves(table.assign(value_error=table.get("error", 1.0)), "control", "value")

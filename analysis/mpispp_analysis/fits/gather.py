@@ -1,80 +1,67 @@
-"""Gathering the tables of a collapse into the columns size, control, value and error."""
+"""Gathering runs, summaries and other people's tables into the columns that a fit wants."""
 
-import os
-import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.fits.curves import Data, averages, swept_control
-from mpispp_analysis.names import listed, require
+from mpispp_analysis.names import require
+from mpispp_analysis.reading.columns import Columns, by_role, column_of, origin
 
-COLUMNS = ["size", "control", "value", "error"]
-SIZE_IN_NAME = re.compile(r"(?<![a-z])(?:l|n|size)[_=-]?(\d+)", re.IGNORECASE)
+ROLES = ("size", "control", "value", "error")
 
 
-def gather(tables: Sequence[Data], column: str | None, control: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """All the points, and notes on how they were read."""
-    if not tables:
-        raise AnalysisError("a collapse needs at least one table")
+def is_summary(table: pd.DataFrame) -> bool:
+    return {"particles", "runs"} <= set(table)
+
+
+def gather(
+    sources: Sequence[Data],
+    roles: Sequence[str] = ROLES,
+    columns: Columns | None = None,
+    *,
+    column: str | None = None,
+    control: str | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """All the points, with a column for each role and any `flags`, and notes on how they were read.
+
+    An error that the data lack has no column. `column` and `control` are short for the roles "value" and
+    "control" in `columns`. `attrs["titles"]` says what the data call each role.
+    """
+    if not sources:
+        raise AnalysisError("a fit needs at least one table")
+    short = {role: name for role, name in (("value", column), ("control", control)) if name is not None}
+    chosen = {**short, **(columns or {})}
+    tables = [averages(source).rename(columns=str) for source in sources]
     parts, notes = [], []
-    for source in tables:
-        table = averages(source)
-        if column is not None:
-            table = _from_summary(table, column, control)
-        elif not {"control", "value"} <= set(table):
-            table, note = _by_position(table, one_of_several=len(tables) > 1)
-            notes += note
-        if "size" not in table:
-            table = table.assign(size=_size_from_name(source, tables))
-        if "error" not in table and (unused := [name for name in table if "err" in name]):
-            table = table.rename(columns={unused[0]: "error"})
-            notes.append(f'the column "{unused[0]}" was read as the error')
-        parts.append(table[[name for name in COLUMNS if name in table]])
-    return pd.concat(parts, ignore_index=True), list(dict.fromkeys(notes))
+    for table in tables:
+        try:
+            if is_summary(table):
+                parts.append(by_role(table, roles, _of_summary(table, roles, chosen))[0])
+            else:
+                part, remarks = by_role(table, roles, chosen, tables)
+                parts.append(part)
+                notes += remarks
+        except AnalysisError as error:
+            if not origin(table).path:
+                raise
+            raise AnalysisError(f"{origin(table).path}: {error}") from None
+    for table, part in zip(tables, parts, strict=True):
+        if lacking := [role for role in roles if role not in part and any(role in other for other in parts)]:
+            raise AnalysisError(f'{origin(table).path or "a table"} has no "{lacking[0]}", but others have')
+    points = pd.concat(parts, ignore_index=True)
+    points.attrs = parts[0].attrs
+    return points, list(dict.fromkeys(notes))
 
 
-def _from_summary(table: pd.DataFrame, column: str, control: str | None) -> pd.DataFrame:
-    require(column, table.columns, "column")
-    names = ["particles" if "particles" in table else "size", swept_control(table, control), column]
-    pairs = zip(COLUMNS, [*names, f"{column}_error"], strict=True)
-    return pd.DataFrame({new: table[old] for new, old in pairs if old in table})
-
-
-def _by_position(table: pd.DataFrame, one_of_several: bool) -> tuple[pd.DataFrame, list[str]]:
-    """Name the columns in their usual order. Three are told apart by whether the first repeats."""
-    width = table.shape[1]
-    if not 2 <= width <= 4:
-        raise AnalysisError(
-            f"expected the columns {listed(COLUMNS)}, but found {listed(table.columns)}; "
-            "for results or a summary, name the quantity with --column"
-        )
-    first = table.iloc[:, 0]
-    repeats = first.nunique() == 1 if one_of_several else 2 * first.nunique() <= len(first)
-    names = (COLUMNS if width == 4 or (width == 3 and repeats) else COLUMNS[1:])[:width]
-    for old, new in zip(table.columns, names, strict=True):
-        if old in COLUMNS and old != new:
-            raise AnalysisError(f"expected the columns {listed(COLUMNS)}, but found {listed(table.columns)}")
-    named = not str(table.columns[0]).isdigit()
-    notes = [f"the columns {listed(table.columns)} were read as {listed(names)}"] if named else []
-    return table.set_axis(names, axis=1), notes
-
-
-def _size_from_name(source: Data, sources: Sequence[Data]) -> int:
-    """The number after L, N or "size" in the file's name, or else the one that differs between the names."""
-    if not isinstance(source, str | os.PathLike):
-        raise AnalysisError('no column "size"')
-    name = Path(source).stem
-    marked = SIZE_IN_NAME.findall(name)
-    others = [re.findall(r"\d+", Path(s).stem) for s in sources if isinstance(s, str | os.PathLike)]
-    own = [
-        number
-        for k, number in enumerate(re.findall(r"\d+", name))
-        if any(other[k : k + 1] != [number] for other in others)
-    ]
-    for found in ([number for number in marked if number in own], own, marked):
-        if len(found) == 1:
-            return int(found[0])
-    raise AnalysisError(f'{source}: no column "size", and no size in the name, as in data_L64.dat')
+def _of_summary(table: pd.DataFrame, roles: Sequence[str], chosen: Columns) -> Columns:
+    """In a summary nothing is guessed: it has many quantities, and its parameters must not be mixed."""
+    for role in roles[2:]:
+        if role not in chosen and not role.endswith("error"):
+            option = "--column NAME" if role == "value" else f"--columns {role}=NAME"
+            raise AnalysisError(f"for results or a summary, name the quantity with {option}")
+    for role in chosen:
+        require(role, roles, "role for a column")
+    control = swept_control(table, column_of(table, chosen["control"]) if "control" in chosen else None)
+    return {"size": "particles", **chosen, "control": control}

@@ -6,15 +6,37 @@ import math
 import os
 import re
 import unicodedata
+from bisect import bisect
 from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
 
 from mpispp_analysis.errors import AnalysisError
 
+ERROR_WORDS = (
+    *("error", "errors", "err", "error_bar", "errorbar", "uncertainty", "unc", "sigma", "σ"),
+    *(
+        "standard_error",
+        "std_error",
+        "std_err",
+        "stderr",
+        "sem",
+        "se",
+        "std",
+        "stdev",
+        "stddev",
+        "std_dev",
+        "sd",
+    ),
+)
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "-nan", "none", "null"}
-NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([ed][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
+NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*(?<!,)|[.,]\d+)([ed][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
+PLUS_MINUS = re.compile(r"\s*(?:±|\+/?-|\\pm)\s*")
+LAST_DIGITS = re.compile(r"([+-]?\d+(?:([.,])(\d+))?)\((\d+)\)([ed][+-]?\d+)?", re.IGNORECASE)  # 0.740(5)
+STATED_SIZE = re.compile(r"(?<![^\W_])(L|N|[Ss]ize)\s*[=:]\s*(\d+)(?![.,]?\d|\w)")
 GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"  # digits in threes, as in 16,384
 COMMENT = re.compile(r"\s*(%|#(?!N/[AV]|[A-Z/0]+[!?]))")  # but a spreadsheet's #DIV/0! is a broken value
 UNIT = re.compile(r"-?|[(\[].*[)\]]")
@@ -23,14 +45,26 @@ FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 Rows = dict[int, list[str]]  # the cells of each line, by line number
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What a file says besides its columns. A table that was read has it as `attrs["origin"]`."""
+
+    path: str = ""
+    words: tuple[str, ...] = ()  # the column that each word of a line went to; "" for a ± sign
+    errors: tuple[tuple[str, str], ...] = ()  # the columns that a ± joins
+    titles: tuple[tuple[str, str], ...] = ()  # each column with its name as the file spells it
+    size: int | None = None  # from a comment such as "L = 64"
+
+
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read a text table. Its encoding, separator and decimal mark are detected.
 
     Titles and comments are passed over, and names are put in lower case with underscores. Without a
-    header, the columns are named "1", "2" and so on.
+    header, a column is named by its place in the line, from "1". `value ± error` and `0.740(5)` give
+    two columns.
     """
     try:
-        return _parse(_decode(Path(path).read_bytes()))
+        return _parse(_decode(Path(path).read_bytes()), str(path))
     except OSError as error:
         raise AnalysisError(f"{path}: {error.strerror}") from None
     except (AnalysisError, csv.Error, UnicodeError) as error:
@@ -56,7 +90,7 @@ def _decode(data: bytes) -> str:
     return text.rstrip("\x1a")
 
 
-def _parse(text: str) -> pd.DataFrame:
+def _parse(text: str, path: str) -> pd.DataFrame:
     lines = dict(enumerate(re.split(r"\r\n|\r|\n", text), start=1))
     comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
     lines = {number: line for number, line in lines.items() if number not in comments and line.strip()}
@@ -68,18 +102,65 @@ def _parse(text: str) -> pd.DataFrame:
     above = [cells for number, cells in rows.items() if number < first]
     remarks = [_split(line.strip().lstrip("#% "), separator) for n, line in comments.items() if n < first]
     body = {number: cells for number, cells in rows.items() if number >= first and cells not in above}
-    header = _header(above, remarks, body)
+    titles = _header(above, remarks, body)
     for number, cells in body.items():
-        if any(cells[len(header) :]) or (separator is None and len(cells) < len(header)):
-            raise AnalysisError(f"line {number} has {len(cells)} values, but there are {len(header)} columns")
-        cells += [""] * (len(header) - len(cells))
-    decimal = _decimal_mark(body)
-    columns = {
-        name or str(k + 1): _column({number: cells[k] for number, cells in body.items()}, decimal)
-        for k, name in enumerate(header)
-        if name or any(cells[k] for cells in body.values())
-    }
-    return pd.DataFrame(columns)
+        if any(cells[len(titles) :]) or (separator is None and len(cells) < len(titles)):
+            raise AnalysisError(f"line {number} has {len(cells)} values, but there are {len(titles)} columns")
+        cells += [""] * (len(titles) - len(cells))
+    names = [name or str(k + 1) for k, name in enumerate(_names(titles))]
+    columns, words, errors = _columns(body, names, titles)
+    decimal = _decimal_mark([item for cells in columns.values() for item in cells.items()])
+    table = pd.DataFrame({name: _column(cells, decimal) for name, cells in columns.items()})
+
+    stated = _stated_sizes(comments | {n: line for n, line in lines.items() if n < first}, list(body))
+    if len(set(stated)) > 1 and not {"size", "l", "n"} & set(table):
+        table.insert(0, "size", stated)
+    size = stated[0] if len(set(stated)) == 1 else None
+    table.attrs["origin"] = Origin(path, words, errors, tuple(zip(names, titles, strict=True)), size)
+    return table
+
+
+def _columns(
+    body: Rows, names: list[str], titles: list[str]
+) -> tuple[dict[str, dict[int, str]], tuple[str, ...], tuple[tuple[str, str], ...]]:
+    """The cells of each column by line, the column of each word, and the columns that a ± joins."""
+    columns: dict[str, dict[int, str]] = {}
+    words, errors = [], []
+    for k, name in enumerate(names):
+        cells = {number: row[k] for number, row in body.items()}
+        if 0 < k < len(names) - 1 and all(map(PLUS_MINUS.fullmatch, cells.values())):
+            errors.append((names[k - 1], names[k + 1]))
+            words.append("")
+            continue
+        words.append(name)
+        pairs = {number: pair for number, cell in cells.items() if (pair := _with_error(cell))}
+        if 2 * len(pairs) > len(cells) and f"{name}_error" not in names:
+            columns[name] = cells | {number: pair[0] for number, pair in pairs.items()}
+            columns[f"{name}_error"] = {number: pairs.get(number, ("", ""))[1] for number in cells}
+            errors.append((name, f"{name}_error"))
+        elif titles[k] or any(cells.values()):
+            columns[name] = cells
+    return columns, tuple(words), tuple(errors)
+
+
+def _with_error(cell: str) -> tuple[str, str] | None:
+    """The two numbers in a cell such as "0.74 ± 0.005" or "0.740(5)"."""
+    if match := LAST_DIGITS.fullmatch(cell):
+        value, mark, fraction, digits, power = match.groups("")
+        return value + power, f"{Decimal(digits).scaleb(-len(fraction)):f}".replace(".", mark) + power
+    parts = PLUS_MINUS.split(cell)
+    return (parts[0], parts[1]) if len(parts) == 2 and all(map(_is_number, parts)) else None
+
+
+def _stated_sizes(remarks: dict[int, str], lines: list[int]) -> list[int]:
+    """For each line, the size that the last remark above it states; nothing unless each has one."""
+    found = [(number, *match) for number in sorted(remarks) for match in STATED_SIZE.findall(remarks[number])]
+    key = min((key for _, key, _ in found), key="N".__eq__, default=None)  # N may count samples
+    sizes = {number: int(size) for number, name, size in found if name == key}
+    starts = list(sizes)
+    if not starts or starts[0] > lines[0]:
+        return []
+    return [sizes[starts[bisect(starts, line) - 1]] for line in lines]
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -104,32 +185,65 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    numbers = sum(map(_is_number, cells))
-    return numbers >= 2 and 2 * numbers > sum(cell.lower() not in MISSING for cell in cells)
+    cells = [cell for cell in cells if cell.lower() not in MISSING and not PLUS_MINUS.fullmatch(cell)]
+    numbers = sum(_is_number(cell) or _with_error(cell) is not None for cell in cells)
+    return numbers >= 2 and 2 * numbers > len(cells)
 
 
 def _header(above: list[list[str]], remarks: list[list[str]], body: Rows) -> list[str]:
     """The line above the numbers that names them. It may be a comment, as numpy writes it."""
     width = Counter(max(k + 1 for k, cell in enumerate(cells) if cell) for cells in body.values())
     usual = width.most_common(1)[0][0]
+    signs = [k for k, cell in enumerate(next(iter(body.values()))) if PLUS_MINUS.fullmatch(cell)]
+    remarks = [_aligned(cells, signs, usual) for cells in map(_without_units, remarks)]
     candidates = [cells for cells in remarks if len(cells) == usual and all(map(_is_word, cells))]
-    above = [cells for cells in above if not all(map(UNIT.fullmatch, cells))]
+    above = [_without_units(cells) for cells in above if not all(map(UNIT.fullmatch, cells))]
+    above = [_aligned(cells, signs, usual) for cells in above]
     candidates += [cells for cells in above if len(cells) >= usual and 2 * sum(map(bool, cells)) > usual]
-    if not candidates:
-        return [""] * usual
-    names = [re.sub(r"[\s-]+", "_", FORMULA_GUARD.sub("", cell).lower()) for cell in candidates[-1]]
+    return [FORMULA_GUARD.sub("", cell) for cell in candidates[-1]] if candidates else [""] * usual
+
+
+def _without_units(cells: list[str]) -> list[str]:
+    """Among words that white space separates, the unit in "T [K]" is no column."""
+    return [cell for cell in cells if not re.fullmatch(r"[(\[].*[)\]]", cell)]
+
+
+def _aligned(titles: list[str], signs: list[int], width: int) -> list[str]:
+    """Titles for each word of a line, from those that leave out its ± signs, or its errors too."""
+    titles = list(titles)
+    missing = width - len(titles)
+    if signs and missing in (len(signs), 2 * len(signs)):
+        for k in signs:
+            titles[k:k] = ["±"] if missing == len(signs) else ["±", f"{titles[k - 1]}_error"]
+    return titles
+
+
+def plain_name(title: str) -> str:
+    return re.sub(r"[\s-]+", "_", title.strip()).lower()
+
+
+def _names(titles: list[str]) -> list[str]:
+    """Names in lower case, but for those that only their case tells apart, such as p and P."""
+    names = ["" if PLUS_MINUS.fullmatch(title) else plain_name(title) for title in titles]
+    names = [
+        title if name and names.count(name) > 1 else name for name, title in zip(names, titles, strict=True)
+    ]
+    for k, name in enumerate(names):
+        if k and titles.count(titles[k]) > 1 and name.lower() in ERROR_WORDS:  # "M err chi err"
+            names[k] = f"{names[k - 1] or names[k - 2]}_error"
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise AnalysisError(f'two columns are named "{repeated[0]}"')
     return names
 
 
 def _is_word(cell: str) -> bool:
-    return bool(re.fullmatch(r"[\w/ ]+", cell)) and not _is_number(cell)
+    word = re.fullmatch(r"[\w/ <>⟨⟩|^*.-]+(\([\w/, ]+\)|\[[\w/ ]+\])?", cell)
+    return bool(word or PLUS_MINUS.fullmatch(cell)) and not _is_number(cell)
 
 
-def _decimal_mark(body: Rows) -> str:
+def _decimal_mark(cells: list[tuple[int, str]]) -> str:
     """The mark under which every number can be read. If both can, no number may depend on the choice."""
-    cells = [(number, cell) for number, row in body.items() for cell in row if _is_number(cell)]
+    cells = sorted(item for item in cells if _is_number(item[1]))
     unreadable = {mark: [item for item in cells if _value(item[1], mark) is None] for mark in ".,"}
     if unreadable["."] and unreadable[","]:
         examples = (f'"{cell}" on line {number}' for number, cell in (unreadable[mark][0] for mark in ".,"))
