@@ -1,7 +1,7 @@
 """Finding random numbers that do not come from a rule's `random`.
 
-A rule's functions are called when it loads, not at each step. np.random.normal() would give one number then, and
-every particle would get that number for ever. Nothing fails, so the code itself is searched.
+A rule's functions are called when it loads, not at each step. np.random.normal() would give one number then,
+and every particle would get that number for ever. Nothing fails, so the code itself is searched.
 """
 
 import dis

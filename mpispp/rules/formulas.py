@@ -1,7 +1,7 @@
 """Formulas in real numbers and truth values, and the one graph that stands for all spellings of them.
 
-A graph's digest names stored runs and keys their noise. So whatever changes the graph of a rule that loads today,
-such as a new simplification here, renames that rule's runs.
+A graph's digest names stored runs and keys their noise. So whatever changes the graph of a rule that loads
+today, such as a new simplification here, renames that rule's runs.
 """
 
 import hashlib

@@ -15,7 +15,7 @@ import numpy as np
 
 from mpispp.errors import InputError
 
-FUNCTIONS = (
+FUNCTIONS = (  # noqa: SIM905
     "where minimum maximum clip sign sqrt exp log sin cos tanh arctan2 angle conj real imag abs "
     "power square hypot floor ceil"
 ).split()
@@ -184,7 +184,7 @@ def _problem(error: BaseException, code: str) -> str:
 
 @contextmanager
 def located(start: Place) -> Iterator[None]:
-    """Turn whatever a user's code raises into a message on the innermost line of theirs, or else on `start`."""
+    """Turn whatever a user's code raises into a message on their innermost line, or else on `start`."""
     try:
         yield
     except (Exception, SystemExit) as error:

@@ -12,8 +12,8 @@ from mpispp.rules.mistakes import place_of
 MAX_PARAMETERS = 32
 ARGUMENTS = {"pair": "me, other, offset", "step": "me, near, random"}
 
-# A parameter becomes a job key, a flag, an attribute of run files and a column of tables, beside these. They are
-# spelled out because they belong to layers that import this one; a test keeps the list complete.
+# A parameter becomes a job key, a flag, an attribute of run files and a column of tables, beside these.
+# They are spelled out because they belong to layers above this one; a test keeps the list complete.
 RESERVED = frozenset(
     """
     particles density rule update aspect walls obstacles obstacle_density obstacle_radius
@@ -28,7 +28,7 @@ RESERVED = frozenset(
     runs samples independent_samples transient autocorrelation_time steps_needed flags binder
     rate_to_nonaligner rate_to_aligner susceptibility susceptibility_correlation wrapping_probability
     aligner_susceptibility aligner_susceptibility_correlation aligner_wrapping_probability
-    """.split()
+    """.split()  # noqa: SIM905
 )
 
 

@@ -94,8 +94,8 @@ class Symbol(NDArrayOperatorsMixin):
             raise unknown_function(ufunc.__name__ + ("" if method == "__call__" else f".{method}"))
         if options:
             raise Mistake(
-                f"np.{ufunc.__name__} takes {ufunc.nin} plain argument{'s' * (ufunc.nin > 1)} in a rule, and no "
-                f"{', '.join(options)}; assign its result, and choose with np.where(condition, a, b)"
+                f"np.{ufunc.__name__} takes {ufunc.nin} plain argument{'s' * (ufunc.nin > 1)} in a rule, "
+                f"and no {', '.join(options)}; assign its result, and choose with np.where(condition, a, b)"
             )
         return _lifted(operations.UFUNCS[ufunc.__name__], *values)
 
@@ -140,7 +140,8 @@ class Symbol(NDArrayOperatorsMixin):
         if name in ("sum", "mean", "any", "all", "min", "max", "dot", "round"):
             raise unknown_function(name)
         raise Mistake(
-            f"a number has no .{name}; a vector is a complex number z, with z.real, z.imag, abs(z) and np.angle(z)"
+            f"a number has no .{name}; a vector is a complex number z, "
+            "with z.real, z.imag, abs(z) and np.angle(z)"
         )
 
     def __bool__(self) -> NoReturn:

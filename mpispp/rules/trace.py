@@ -182,7 +182,7 @@ def trace(pair: Function | None, step: Function) -> Trace:
             raise place_of(function).error(f"a rule may use {limit} {what}, not {count:,}; simplify it")
     if _once(pair, step).digest != first.digest:
         raise place_of(step).error(
-            "the rule gives other formulas each time that it is called; it may depend on its arguments alone, "
-            "so keep no counter or clock, and draw with random.uniform() or random.normal() in step()"
+            "the rule gives other formulas each time that it is called; it may depend on its arguments "
+            "alone, so keep no counter or clock, and draw with random.uniform() or random.normal() in step()"
         )
     return first

@@ -1,7 +1,7 @@
 """Persistent walkers that slow down where they are crowded, and so separate into phases.
 
-The speed falls from `speed` to `crowded_speed` as the number of neighbours passes `quorum`, over about `width`
-of them. The state tells who is below the quorum, so the dense phase is a cluster of non-aligners.
+The speed falls from `speed` to `crowded_speed` as the number of neighbours passes `quorum`, over about
+`width` of them. The state tells who is below the quorum, so the dense phase is a cluster of non-aligners.
 """
 
 import numpy as np
