@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that cannot go on, such as on a full disk. Every rank of the run raises it together."""
+
+
+class RuleError(RunError):
+    """A rule gave a value that it may not, such as a NaN. Trying again gives the same."""

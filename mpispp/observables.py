@@ -33,6 +33,12 @@ def check_own_name(name: str) -> str:
     return name
 
 
+def field_shape(model: Model, cell: float) -> tuple[int, int]:
+    """The cells of a field along x and y: as many as fit with sides of at least `cell`."""
+    x, y = (max(1, int(side / cell * (1 + 1e-12))) for side in model.sides)
+    return x, y
+
+
 def size_edges(particles: int) -> np.ndarray:
     """The edges of the cluster size bins: one bin a size below 16, then eight a doubling, up to N."""
     return _EDGES[: np.searchsorted(_EDGES, particles, side="right") + 1].astype(np.int64)

@@ -23,7 +23,13 @@ class Solo:
     def allgather(self, value: T) -> list[T]:
         return [value]
 
-    def allreduce(self, value: T) -> T:
+    def gather(self, value: T, root: int = 0) -> list[T]:
+        return [value]
+
+    def allreduce(self, value: T, op: Any = None) -> T:
+        return value
+
+    def reduce(self, value: T, op: Any = None, root: int = 0) -> T:
         return value
 
     def barrier(self) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mpispp.errors import InputError
 
 _WHOLE = 2.0**32
+Period = float | tuple[float, float]  # the lengths that a record's x and y are fractions of
 
 
 class Particles(NamedTuple):
@@ -36,24 +37,25 @@ def checked_particles(position: ArrayLike, angle: ArrayLike, state: ArrayLike) -
     return Particles(xy, theta, s.astype(np.uint8))
 
 
-def _fraction(values: np.ndarray, period: float, bits: int) -> np.ndarray:
+def _fraction(values: np.ndarray, period: float | np.ndarray, bits: int) -> np.ndarray:
     """Values modulo a period, as the top `bits` of 32-bit fractions of it."""
     units = np.rint(np.fmod(values, period) * (2.0**bits / period))
     return (units.astype(np.int64) << (32 - bits)).astype(np.int32)
 
 
-def encode(particles: Particles, first_id: int, box: float) -> np.ndarray:
+def encode(particles: Particles, first_id: int, period: Period) -> np.ndarray:
     """Records (x, y, heading, id) as int32 (n, 4). Positions outside the box are wrapped into it."""
     records = np.empty((len(particles.angle), 4), np.int32)
-    records[:, :2] = _fraction(particles.position, box, 32)
+    records[:, :2] = _fraction(particles.position, np.asarray(period), 32)
     records[:, 2] = _fraction(particles.angle, 2 * math.pi, 31) | particles.state
     records[:, 3] = np.arange(first_id, first_id + len(records)).astype(np.int32)
     return records
 
 
-def decode(records: np.ndarray, box: float) -> Particles:
+def decode(records: np.ndarray, period: Period) -> Particles:
     pairs = np.ascontiguousarray(records.view(np.uint64)[:, 0]).view(np.uint32).reshape(-1, 2)
     heading = np.ascontiguousarray(records[:, 2])
-    return Particles(
-        pairs * (box / _WHOLE), (heading & -2) * (2 * math.pi / _WHOLE), heading.astype(np.uint8) & 1
-    )
+    position = np.empty(pairs.shape)
+    for axis, length in enumerate(np.broadcast_to(period, 2)):  # numpy is slow to broadcast over two columns
+        np.multiply(pairs[:, axis], length / _WHOLE, out=position[:, axis])
+    return Particles(position, (heading & -2) * (2 * math.pi / _WHOLE), heading.astype(np.uint8) & 1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from mpispp.errors import InputError, RunError
 from mpispp.identity import Start
-from mpispp.model import Model
+from mpispp.model import model_from
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.checksums import checksum
 from mpispp.storage.run import Run
@@ -95,7 +94,7 @@ def stored_run(file: h5py.File) -> Run:
     }
     if found["kind"] not in ("run", "state"):
         raise InputError(f"{file.filename} is not a run file, and holds no particles")
-    model = Model(**{key.name: found[key.name] for key in fields(Model) if key.name in found})
+    model = model_from(found)
     start = Start(found["start"], found["start_digest"], model.particles if found["start_digest"] else None)
     keys = ["seed", "replica", *(("steps", "sample_every", "frame_every") if found["kind"] == "run" else ())]
     return Run(model=model, start=start, **{"steps": 0} | {key: found[key] for key in keys})
