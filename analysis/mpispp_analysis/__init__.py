@@ -1,50 +1,67 @@
 """From the simulator's time series to critical exponents with error bars. See docs/analysis.md."""
 
-from mpispp_analysis.averaging.cluster_sizes import cluster_sizes
-from mpispp_analysis.averaging.summary import summary, time_scales
-from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.collapse import collapse
-from mpispp_analysis.fits.distribution import distribution
-from mpispp_analysis.fits.growth import growth
-from mpispp_analysis.fits.meanfield import ReactionModel, meanfield
-from mpispp_analysis.fits.scaling import scaling
-from mpispp_analysis.fits.wrapping import wrapping_crossing
-from mpispp_analysis.pictures.averages import plot_summary
-from mpispp_analysis.pictures.fits import figure, plot
-from mpispp_analysis.pictures.particles import movie, snapshot
-from mpispp_analysis.pictures.report import report
-from mpispp_analysis.reading.frames import Frame, read_frame, read_frames
-from mpispp_analysis.reading.runs import Runs, load
-from mpispp_analysis.reading.tables import read_table
-from mpispp_analysis.results import Estimate
-from mpispp_analysis.trajectory import export
-from mpispp_analysis.writing import write_table
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "AnalysisError",
-    "Estimate",
-    "Frame",
-    "ReactionModel",
-    "Runs",
-    "cluster_sizes",
-    "collapse",
-    "distribution",
-    "export",
-    "figure",
-    "growth",
-    "load",
-    "meanfield",
-    "movie",
-    "plot",
-    "plot_summary",
-    "read_frame",
-    "read_frames",
-    "read_table",
-    "report",
-    "scaling",
-    "snapshot",
-    "summary",
-    "time_scales",
-    "wrapping_crossing",
-    "write_table",
-]
+# A name is imported at its first use: pandas, scipy and matplotlib take a second, and few commands need all.
+_NAMES = {
+    "averaging.cluster_sizes": ["cluster_sizes"],
+    "averaging.summary": ["summary", "time_scales"],
+    "errors": ["AnalysisError"],
+    "estimates": ["Estimate"],
+    "fits.collapse": ["collapse"],
+    "fits.distribution": ["distribution"],
+    "fits.growth": ["growth"],
+    "fits.meanfield": ["ReactionModel", "meanfield"],
+    "fits.scaling": ["scaling"],
+    "fits.wrapping": ["wrapping_crossing"],
+    "pictures.averages": ["plot_summary"],
+    "pictures.fits": ["figure", "plot"],
+    "pictures.particles": ["movie", "snapshot"],
+    "pictures.report": ["report"],
+    "reading.frames": ["Frame", "read_frame", "read_frames"],
+    "reading.runs": ["Runs", "load"],
+    "reading.tables": ["read_table"],
+    "trajectory": ["export"],
+    "writing": ["write_table"],
+}
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_MODULES)  # noqa: PLE0605
+
+if TYPE_CHECKING:
+    from mpispp_analysis.averaging.cluster_sizes import cluster_sizes as cluster_sizes
+    from mpispp_analysis.averaging.summary import summary as summary
+    from mpispp_analysis.averaging.summary import time_scales as time_scales
+    from mpispp_analysis.errors import AnalysisError as AnalysisError
+    from mpispp_analysis.estimates import Estimate as Estimate
+    from mpispp_analysis.fits.collapse import collapse as collapse
+    from mpispp_analysis.fits.distribution import distribution as distribution
+    from mpispp_analysis.fits.growth import growth as growth
+    from mpispp_analysis.fits.meanfield import ReactionModel as ReactionModel
+    from mpispp_analysis.fits.meanfield import meanfield as meanfield
+    from mpispp_analysis.fits.scaling import scaling as scaling
+    from mpispp_analysis.fits.wrapping import wrapping_crossing as wrapping_crossing
+    from mpispp_analysis.pictures.averages import plot_summary as plot_summary
+    from mpispp_analysis.pictures.fits import figure as figure
+    from mpispp_analysis.pictures.fits import plot as plot
+    from mpispp_analysis.pictures.particles import movie as movie
+    from mpispp_analysis.pictures.particles import snapshot as snapshot
+    from mpispp_analysis.pictures.report import report as report
+    from mpispp_analysis.reading.frames import Frame as Frame
+    from mpispp_analysis.reading.frames import read_frame as read_frame
+    from mpispp_analysis.reading.frames import read_frames as read_frames
+    from mpispp_analysis.reading.runs import Runs as Runs
+    from mpispp_analysis.reading.runs import load as load
+    from mpispp_analysis.reading.tables import read_table as read_table
+    from mpispp_analysis.trajectory import export as export
+    from mpispp_analysis.writing import write_table as write_table
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -6,21 +6,6 @@ from typing import NamedTuple
 
 from mpispp_analysis.errors import AnalysisError
 
-# A run file's other attributes are parameters, so a key that the simulator gains needs no change here.
-BOOKKEEPING = frozenset(
-    [
-        "name",
-        "path",
-        "seed",
-        "replica",
-        "steps",
-        "sample_every",
-        "frame_every",
-        "box",
-        "arithmetic_revision",
-        "program_version",
-    ]
-)
 SLOW_OBSERVABLES = ("largest_nonaligner_cluster", "largest_aligner_cluster", "aligners", "polarization")
 RATES = {
     "rate_to_nonaligner": ("switches_to_nonaligner", "aligner_steps"),
@@ -47,6 +32,10 @@ def _kind(particle: str, prefix: str, symbol: str) -> Kind:
 
 
 KINDS = {"nonaligners": _kind("nonaligner", "", "M_0"), "aligners": _kind("aligner", "aligner_", "M_1")}
+BUILT_IN = frozenset(
+    ["step", "nematic_order", *SLOW_OBSERVABLES]
+    + [name for pair in (*RATES.values(), *(kind.wraps for kind in KINDS.values())) for name in pair]
+)
 
 
 def kind_of(clusters: str) -> Kind:

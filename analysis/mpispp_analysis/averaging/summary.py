@@ -17,7 +17,7 @@ from mpispp_analysis.averaging.bootstrap import (
 from mpispp_analysis.averaging.checks import check
 from mpispp_analysis.averaging.timeseries import autocorrelation_times, first_steady_samples, interval
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.names import KINDS, RATES, SLOW_OBSERVABLES
+from mpispp_analysis.names import BUILT_IN, KINDS, RATES, SLOW_OBSERVABLES
 from mpispp_analysis.reading.points import describe
 from mpispp_analysis.reading.runs import LEADING, Point, Runs, Series, load, points
 
@@ -28,6 +28,18 @@ FEWEST_BLOCKS = 4
 MOST_BLOCKS = 10
 DIAGNOSTICS = ("runs", "samples", "independent_samples", "transient", "autocorrelation_time")
 VERDICT = ("steps_needed", "flags")
+DERIVED = frozenset(
+    [
+        "binder",
+        "polarization_susceptibility",
+        *RATES,
+        *(name for kind in KINDS.values() for name in kind[1:4]),
+    ]
+)
+HEADLINE = (
+    *("largest_nonaligner_cluster", "susceptibility", "largest_aligner_cluster", "aligners"),
+    *("polarization", "binder", "nematic_order", *RATES, "wrapping_probability"),
+)
 
 Results = Runs | str | os.PathLike[str]
 
@@ -147,3 +159,13 @@ def _block_sums(values: np.ndarray, blocks: int) -> np.ndarray:
     present = np.isfinite(values)
     values = np.where(present, values, 0)
     return merged(np.concatenate([present, values, values[: len(KINDS)] ** 2]).T, blocks)
+
+
+def informative(table: pd.DataFrame) -> list[str]:
+    """The averages that say something about this rule: one with a single state has no switching to show."""
+    measured = [name for name in table if f"{name}_error" in table and not name.endswith("]")]
+    own = [name for name in measured if name not in BUILT_IN and name not in DERIVED]
+    states = {"aligners": table["aligners"], "nonaligners": table["particles"] - table["aligners"]}
+    absent = [kind for name, kind in KINDS.items() if "rule" in table and not states[name].any()]
+    idle = {name for kind in absent for name in kind[:4]} | ({"aligners", *RATES} if absent else set())
+    return [name for name in (*HEADLINE, *own) if name in measured and name not in idle]

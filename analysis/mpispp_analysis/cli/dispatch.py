@@ -4,9 +4,11 @@ import argparse
 import io
 import json
 import os
+import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -31,11 +33,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Greek letters in a legacy locale
     try:
-        args = _parser().parse_args(arguments)
+        args = _parser().parse_args(_with_signs(sys.argv[1:] if arguments is None else arguments))
         _protect_inputs(args)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            answer = COMMANDS[args.command].run(args)
+            answer = _handler(args.command)(args)
         print(json.dumps(answer.json, indent=2, allow_nan=False) if args.json else answer.text, flush=True)
     except (AnalysisError, PermissionError) as error:
         print(f"mpispp-analysis: {error}", file=sys.stderr)
@@ -45,6 +47,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _handler(command: str) -> Callable[[argparse.Namespace], Any]:
+    module, _, function = COMMANDS[command].handler.partition(":")
+    return getattr(import_module(f"{__package__}.{module}"), function)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -59,6 +66,17 @@ def _parser() -> argparse.ArgumentParser:
             short = ["-o"] if option == "output" else []
             subparser.add_argument(*short, f"--{option.replace('_', '-')}", **OPTIONS[option])
     return parser
+
+
+def _with_signs(words: Sequence[str]) -> list[str]:
+    """Join a value such as -0.1,0.1 or -1e-3 to its option, or argparse would take it for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _protect_inputs(args: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """Every option, declared once. A command names those that it takes."""
 
 import argparse
+import re
 from typing import Any
 
 from mpispp_analysis.names import KINDS
@@ -20,6 +21,25 @@ def _number_or_text(text: str) -> float | str:
         except ValueError:
             continue
     return text.strip()
+
+
+def _columns(text: str) -> dict[str, str]:
+    pairs = [[part.strip() for part in item.split("=", 1)] for item in re.split(r",(?=\s*\w+\s*=)", text)]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise argparse.ArgumentTypeError(f'expected ROLE=COLUMN,..., as in size=L,value=3; not "{text}"')
+    if len(dict(pairs)) < len(pairs):
+        raise argparse.ArgumentTypeError(f'"{text}" gives one role two columns')
+    return dict(pairs)
+
+
+def _window(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'expected LOW,HIGH, as in 0.7,0.8; not "{text}"') from None
+    if not low < high:
+        raise argparse.ArgumentTypeError(f'in "{text}", LOW must be below HIGH')
+    return low, high
 
 
 def _number(meaning: str, metavar: str = "X") -> dict[str, Any]:
@@ -44,12 +64,20 @@ OPTIONS: dict[str, dict[str, Any]] = {
     },
     "at": _number("use the control value nearest to this"),
     "nu": _number("the exponent ν, for the hull dimension"),
-    "column": {"metavar": "NAME", "help": "the quantity to collapse, for results or a summary"},
+    "column": {"metavar": "NAME", "help": "the quantity to fit; short for --columns value=NAME"},
+    "columns": {
+        "type": _columns,
+        "metavar": "ROLE=COLUMN,...",
+        "help": "a table's columns by name, or by number from 1, as in size=L,control=T,value=3,error=4",
+    },
+    "window": {"type": _window, "metavar": "LOW,HIGH", "help": "fit these control values only"},
     "critical_point": _number("fix the critical point"),
     "one_over_nu": _number("fix 1/ν"),
     "exponent": _number("fix the exponent: 0 for a Binder ratio or a wrapping probability"),
-    "correction": _number("add a correction to scaling, with this exponent or a fitted one", "OMEGA")
-    | {"nargs": "?", "const": True, "default": False},
+    "correction": _number(
+        "fix the exponent of the correction to scaling (0: none); without OMEGA, fit it", "OMEGA"
+    )
+    | {"nargs": "?", "const": True},
     "min_threshold": _number("the lowest threshold in the fit (default: where the giant cluster forms)"),
     "k": _number("fix k"),
     "phi_star": _number("fix φ*"),

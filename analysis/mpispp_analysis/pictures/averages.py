@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpispp_analysis.averaging.summary import steady_runs
-from mpispp_analysis.fits.sweep import numbers
+from mpispp_analysis.fits.curves import numbers
 from mpispp_analysis.names import RATES, SLOW_OBSERVABLES, require
 from mpispp_analysis.pictures.style import GUIDE, family, label, literal, look, sheet
 from mpispp_analysis.reading.points import describe, varying

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpispp_analysis.fits.collapse import Collapse
+from mpispp_analysis.fits.curves import curves
 from mpispp_analysis.fits.distribution import Distribution
 from mpispp_analysis.fits.growth import Growth
 from mpispp_analysis.fits.meanfield import MeanField
 from mpispp_analysis.fits.scaling import Scaling
-from mpispp_analysis.fits.sweep import curves
 from mpispp_analysis.fits.wrapping import WrappingCrossing
 from mpispp_analysis.names import KINDS, require
 from mpispp_analysis.pictures.averages import plot_rates
