@@ -1,24 +1,15 @@
-"""Which share of a job belongs to this task of a SLURM array.
+"""The share of a job with which this task of a SLURM array begins.
 
-A task knows its index and the array's count, ends and step. That is not enough for `1,2,5,9`, nor for
-one index of ten that is submitted again. So the output folder remembers which index has which share.
+Each task goes on to help with the other shares, so a share that no task has, or that two have, costs only
+a little time. That is as well: SLURM tells a task the count and the ends of its array, but not the indices.
 """
 
-import hashlib
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from mpispp.batch.slurm import MAX_ARRAY
 from mpispp.errors import InputError
-from mpispp.job.job import Job
-from mpispp.storage import bookkeeping
-from mpispp.storage.run import Run
-from mpispp.workflow.claims import holding
-from mpispp.workflow.resources import writing_to
-from mpispp.workflow.schedule import shares_of
-
-Seats = list[int | None]  # the index that has each share, where it is known
+from mpispp.workflow.control import Share
 
 
 class Array(NamedTuple):
@@ -27,12 +18,6 @@ class Array(NamedTuple):
     first: int
     last: int
     step: int
-
-
-class Share(NamedTuple):
-    number: int  # from 0
-    total: int
-    runs: Sequence[Run]
 
 
 def array_of(environment: Mapping[str, str]) -> Array | None:
@@ -53,57 +38,13 @@ def array_of(environment: Mapping[str, str]) -> Array | None:
     )
 
 
-def _seats(array: Array) -> Seats:
-    """What the environment alone tells: every index of an even array, and the ends of any other."""
-    even = range(array.first, array.last + 1, array.step)
-    if len(even) == array.tasks and array.own in even and array.last in even:
-        return list(even)
-    return [array.first, *[None] * (array.tasks - 2), array.last][: array.tasks]
-
-
-def _lies_within(array: Array, seats: Seats) -> bool:
-    """Whether the array could be the one that has these seats, or some of its indices again."""
-    strangers = {array.own, *_seats(array)} - {None, *seats}
-    first, last = seats[0] or 0, seats[-1] or 0
-    fits = array.tasks <= len(seats) and first <= array.first and array.last <= last
-    return fits and len(strangers) <= seats.count(None)
-
-
-def seated(array: Array, remembered: Seats | None) -> Seats:
-    """The seats, with this task on one. Between the ends of an uneven array, first come is first served."""
-    seats = list(remembered) if remembered and _lies_within(array, remembered) else _seats(array)
-    if array.own not in seats:
-        if None not in seats:
-            raise InputError(
-                f"SLURM_ARRAY_TASK_ID={array.own} is not one of the array's {array.tasks} indices"
-            )
-        seats[seats.index(None)] = array.own
-    return seats
-
-
-def _place(job: Job, array: Array, dry: bool) -> tuple[int, int]:
-    digest = hashlib.sha256(repr([(run.name, run.steps) for run in job.runs]).encode()).hexdigest()[:16]
-    path = job.output / "arrays" / f"{digest}.json"
-
-    def current() -> Seats:
-        if not path.exists():
-            return seated(array, None)
-        with bookkeeping.reading(path) as record:
-            return seated(array, record["indices"])
-
-    if dry:
-        seats = current()
-    else:
-        with writing_to(job.output), holding(job.output, "arrays"):
-            bookkeeping.save(path, {"indices": (seats := current())})
-    return seats.index(array.own), len(seats)
-
-
-def own_share(job: Job, *, dry: bool = False) -> Share | None:
-    """This array task's share, or None outside an array. A submitted job has its shares fixed."""
-    if (array := array_of(os.environ)) is None:
-        return None
-    number, total = (array.own, job.shares) if job.shares else _place(job, array, dry)
-    if number >= total:
-        raise InputError(f"this job was submitted with the array indices 0 to {total - 1}, not {number}")
-    return Share(number, total, shares_of(job.runs, total)[number])
+def share_of(array: Array, submitted_shares: int | None) -> Share:
+    """A submitted job has a share for each index. Else the shares are spread between the array's ends."""
+    if not submitted_shares:
+        place = (array.own - array.first) / max(array.last - array.first, 1)
+        return Share(array.own, round(place * (array.tasks - 1)), array.tasks)
+    if array.own >= submitted_shares:
+        raise InputError(
+            f"this job was submitted with the array indices 0 to {submitted_shares - 1}, not {array.own}"
+        )
+    return Share(array.own, array.own, submitted_shares)

@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +16,6 @@ from mpispp.errors import InputError, RunError
 from mpispp.launcher import Library, check_joined, launcher, library
 from mpispp.parallel import Comm, on_root
 from mpispp.workflow.resources import check_output
-from mpispp.workflow.run_queue import counter
 
 _LOAD_MPI = 'load your site\'s MPI module, or on a workstation: pip install "mpispp[mpich]"'
 
@@ -105,20 +103,6 @@ def _kernel() -> list[Finding]:
     return [vectors, Finding("cache folder", f"{folder} (empty: the first run compiles)")]
 
 
-def _locks(comm: Comm) -> Finding:
-    try:
-        folder = Path(on_root(comm, lambda: tempfile.mkdtemp(prefix=".mpispp-", dir=".")))
-    except OSError:
-        return Finding("file locks", "not tried: the working folder is read-only")
-    with counter(folder, comm) as tickets:
-        working = tickets is not None
-    on_root(comm, lambda: shutil.rmtree(folder, ignore_errors=True))
-    if working:
-        return Finding("file locks", "work in the working folder")
-    fix = "put outputs on a file system with flock, or launch only one job at a time on each"
-    return Finding("file locks", "do not work in the working folder", fix)
-
-
 def examine(comm: Comm) -> list[Finding]:
     """Collective."""
     found, started = library(), launcher()
@@ -128,4 +112,4 @@ def examine(comm: Comm) -> list[Finding]:
         config = _slurm_config()
         return [_library(found, bool(config)), how, _world(comm), _slurm(found, config), _hdf5(), *_kernel()]
 
-    return [*on_root(comm, findings), _locks(comm)]
+    return on_root(comm, findings)

@@ -9,7 +9,6 @@ from mpispp.batch.script import FROZEN_JOB
 from mpispp.errors import InputError, RunError
 from mpispp.job.job import frozen_job
 from mpispp.storage import bookkeeping
-from mpispp.workflow.claims import Claim
 from mpispp.workflow.schedule import shares_of
 from mpispp.workflow.workspace import Task, Workspace
 
@@ -29,13 +28,6 @@ def _stalls(path: Path, tasks: list[Task]) -> int:
 def _give_up(output: Path, tasks: list[Task], reason: str) -> None:
     """Leave the reason where `status` finds it: with the run that is next in turn, unless one has its own."""
     print(f"mpispp: {reason}; when the cause is mended, submit the job again", flush=True)
-    claims = [
-        Claim(output, task.run.name)
-        for task in sorted(tasks, key=lambda task: -task.cost)
-        if not task.is_done
-    ]
-    if claims and not any("error" in claim.inspect()[1] for claim in claims) and claims[0].acquire():
-        claims[0].release(reason)
 
 
 def requeue(folder: Path, code: int) -> None:

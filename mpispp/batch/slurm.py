@@ -12,9 +12,18 @@ from mpispp.errors import RunError
 
 MAX_ARRAY = 4_000_001  # the most that SLURM allows MaxArraySize to be
 _TIMEOUT = 120  # seconds; a busy controller can be slow
+_OUTAGE = re.compile(
+    "unable to contact|connect failure|connection (refused|reset)|timed out|zero bytes|temporarily|standby"
+    "|try again|communication|transport endpoint",
+    re.IGNORECASE,
+)
 
 
-def call(*command: str) -> str:
+class Unanswered(RunError):
+    """The controller is down or busy, and may answer later."""
+
+
+def call(*command: str, patience: float = _TIMEOUT) -> str:
     """What a command prints. If it fails, a RunError with its own words."""
     # These variables would change what squeue lists, and override the script's lines.
     environment = {
@@ -27,16 +36,19 @@ def call(*command: str) -> str:
             stdin=subprocess.DEVNULL,
             capture_output=True,
             errors="replace",
-            timeout=_TIMEOUT,
+            timeout=patience,
         )
     except FileNotFoundError as error:
         raise RunError(
             f"{command[0]} is not installed here; run this on a login node of the cluster"
         ) from error
     except subprocess.TimeoutExpired as error:
-        raise RunError(f"{command[0]} gave no answer in {_TIMEOUT} s; is SLURM's controller up?") from error
+        raise Unanswered(
+            f"{command[0]} gave no answer in {patience:g} s; is SLURM's controller up?"
+        ) from error
     if done.returncode:
-        raise RunError(f"{command[0]} failed: {done.stderr.strip() or f'exit code {done.returncode}'}")
+        kind = Unanswered if _OUTAGE.search(done.stderr) else RunError
+        raise kind(f"{command[0]} failed: {done.stderr.strip() or f'exit code {done.returncode}'}")
     return done.stdout
 
 
@@ -70,6 +82,31 @@ def seconds_to_stop() -> float:
         with suppress(RunError):
             left = limit_seconds(call("squeue", "--noheader", f"--jobs={job}", "--format=%L"))
     return left - margin(left)
+
+
+def setting(name: str, patience: float = _TIMEOUT) -> str:
+    """A value of the cluster's configuration."""
+    found = re.search(
+        rf"^{name}\s*=\s*(.*)$", call("scontrol", "show", "config", patience=patience), re.MULTILINE
+    )
+    return found[1].strip() if found else ""
+
+
+def _own_queue(*options: str, patience: float = _TIMEOUT) -> str:
+    return call("squeue", "--noheader", "--all", f"--user={os.getuid()}", *options, patience=patience)
+
+
+def started_jobs(patience: float) -> dict[str, tuple[str, int]]:
+    """The user's jobs that may have processes, each with its state and the number of its restarts."""
+    listed = _own_queue("--array", "--Format=JobID:20,State:20,RestartCnt:10", patience=patience)
+    found = re.findall(r"^(\d+) +(\w+) +(\d+)", listed, re.MULTILINE)
+    return {job: (state, int(restarts)) for job, state, restarts in found if state != "PENDING"}
+
+
+def running_steps(patience: float) -> set[str]:
+    """The user's steps, as JOB.STEP with the job's own number, also in an array."""
+    listed = _own_queue("--steps", "--Format=JobID:20,StepID:40", patience=patience)
+    return {f"{job}.{step}" for job, step in re.findall(r"^(\d+) +\S+\.(\d+)", listed, re.MULTILINE)}
 
 
 def max_array_size() -> int:

@@ -9,13 +9,14 @@ from pathlib import Path
 
 from mpispp.batch import slurm
 from mpispp.batch.options import options_of
+from mpispp.batch.scheduler import Slurm
 from mpispp.batch.script import FROZEN_JOB, SCRIPT, script_text
 from mpispp.errors import RunError
 from mpispp.identity import Start
 from mpispp.job.job import Job, frozen_job
 from mpispp.units import counted
 from mpispp.workflow import collect, resources
-from mpispp.workflow.claims import holding
+from mpispp.workflow.claims import Claims
 from mpispp.workflow.schedule import shares_of
 from mpispp.workflow.workspace import Workspace
 
@@ -132,7 +133,8 @@ def submit(job: Job) -> Submission:
     """Queue what is missing. A rejection is a RunError with sbatch's words, and leaves no submission."""
     options_of(job.settings.get("slurm", {}))  # bad input and a missing SLURM come before any folder
     slurm.call("sbatch", "--version")
-    with resources.writing_to(job.output), holding(job.output, "submit"):
+    workspace = Workspace(job.output)
+    with resources.writing_to(job.output), Claims(workspace, Slurm(), job.claim_timeout).holding("submit"):
         submission = prepare(job, dry=False)
         if submission.script:
             try:
@@ -140,5 +142,5 @@ def submit(job: Job) -> Submission:
             except (RunError, OSError):
                 shutil.rmtree(submission.folder, ignore_errors=True)
                 raise
-        job.register()
+        workspace.register(job)
     return submission

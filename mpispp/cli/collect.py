@@ -3,12 +3,16 @@
 import argparse
 from pathlib import Path
 
+from mpispp.batch.scheduler import Slurm
 from mpispp.cli import codes
-from mpispp.cli.screen import Screen, say
-from mpispp.parallel import Comm
+from mpispp.cli.screen import say
+from mpispp.parallel import Comm, on_root
 from mpispp.units import counted
-from mpispp.workflow.collect import ENSEMBLE, collect
+from mpispp.workflow.claims import Claims
+from mpispp.workflow.collect import ENSEMBLE, check_collectable
 from mpispp.workflow.control import Control
+from mpispp.workflow.execute import collect_in_turn
+from mpispp.workflow.workspace import Workspace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
-    runs = collect(options.output, comm, Control(note=Screen().note))
+    on_root(comm, lambda: check_collectable(options.output))
+    runs = collect_in_turn(Claims(Workspace(options.output), Slurm()), comm, Control())
     say(f"Collected {counted(runs, 'run')} into {options.output / ENSEMBLE}")
     return codes.DONE

@@ -58,6 +58,7 @@ def _print_results(job: Job) -> None:
     say("Means over the second half of each run. M0, M1: the largest cluster of non-aligners, of aligners.\n")
     say(f"Results are in {job.output}: a file for each run in runs/, and all of them in {ENSEMBLE}")
     say(f"Next: mpispp-analysis report {shlex.quote(str(job.output))}")
+    say(f"The job is done: {len(job.runs):,} of {counted(len(job.runs), 'run')}")
 
 
 def print_outcome(job: Job, outcome: Outcome, elapsed: float, ranks: int) -> None:
@@ -73,6 +74,6 @@ def print_outcome(job: Job, outcome: Outcome, elapsed: float, ranks: int) -> Non
         when = f"with {left} to go" if outcome.unfinished else f"before {ENSEMBLE} was written"
         say(f"Stopped by {outcome.stopped_by} {when}. All work is saved, and the same command carries on")
     elif outcome.unfinished:
-        say(f"This share is done, in {job.output}. Other shares still have {left} to go")
+        say(f"Nothing is left to take in {job.output}: {left} still in the hands of live launches")
     else:
         _print_results(job)

@@ -5,17 +5,16 @@ import shlex
 import time
 
 from mpispp import signals
-from mpispp.batch.arrays import own_share
-from mpispp.batch.slurm import seconds_to_stop
+from mpispp.batch.scheduler import Slurm
 from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.results import print_outcome, print_plan
-from mpispp.cli.screen import Screen
 from mpispp.errors import InputError
 from mpispp.parallel import Comm, on_root
+from mpispp.progress import showing
 from mpispp.workflow.control import Control
 from mpispp.workflow.execute import Outcome, launch
-from mpispp.workflow.plan import make_plan
+from mpispp.workflow.plan import make_plan, runs_of_share
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,28 +30,24 @@ def _exit_code(outcome: Outcome) -> int:
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
-    began, screen = time.monotonic(), Screen()
+    began, scheduler = time.monotonic(), Slurm()
     if options.dry_run:
         signals.make_fatal()
     job = on_root(comm, lambda: job_of(options))
-    share = on_root(comm, lambda: own_share(job, dry=options.dry_run))
-    if share and comm.rank == 0:
-        screen.note(f"array share {share.number + 1} of {share.total}")
     if options.dry_run:
-        plan = make_plan(job, share.runs if share else job.runs, comm, dry=True)
+        share = on_root(comm, lambda: scheduler.share(job.shares))
+        plan = make_plan(job, runs_of_share(job, share), comm, dry=True)
         if comm.rank == 0:
             print_plan(job, plan)
         return codes.DONE
-    control = Control(
-        command=shlex.join(["mpispp", *options.words]),
-        signal=signals.received,
-        deadline=on_root(comm, seconds_to_stop) + time.monotonic(),
-        note=screen.note,
-        progress=screen.progress,
-    )
-    try:
-        outcome = launch(job, comm, control, share.runs if share else None)
-    finally:
-        screen.clear()
+    with showing() as screen:
+        command = shlex.join(["mpispp", *options.words])
+        control = Control(
+            command=command, signal=signals.received, progress=screen.progress, scheduler=scheduler
+        )
+        try:
+            outcome = launch(job, comm, control)
+        finally:
+            screen.clear()
     on_root(comm, lambda: print_outcome(job, outcome, time.monotonic() - began, comm.size))
     return _exit_code(outcome)

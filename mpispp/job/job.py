@@ -43,10 +43,6 @@ class Job:
             path, {"name": self.name, "settings": self.settings, "starts": starts, "shares": self.shares}
         )
 
-    def register(self) -> None:
-        """Tell `status` what the output folder should come to hold. The last job of each name counts."""
-        self.save(self.output / "jobs" / f"{self.name}.json")
-
 
 def _start(text: str, beside: Path) -> Start:
     """A start file lies in the working folder, or beside the job file."""

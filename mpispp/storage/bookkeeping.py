@@ -1,7 +1,9 @@
 """The bookkeeping files of an output folder: small JSON objects that carry their format version."""
 
+import errno
 import json
 import os
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,19 +13,41 @@ from mpispp.errors import InputError
 from mpispp.storage.reader import FORMAT_VERSION
 
 Record = dict[str, Any]
+RECORD_VERSION = 1  # the format that is written: it rises only where an older release would misread a record
+_PAUSES = (0.05, 0.5, 2.0)  # seconds before each new try
 
 
 def encoded(record: Mapping[str, Any]) -> bytes:
     """One line."""
-    return json.dumps({"format_version": FORMAT_VERSION, **record}).encode() + b"\n"
+    return json.dumps({"format_version": RECORD_VERSION, **record}).encode() + b"\n"
 
 
 def decoded(line: bytes) -> Record:
     """The record in a line that may be torn, of another format or empty, in which case it holds nothing."""
     try:
         record = json.loads(line)
-        return dict(record) if record.pop("format_version") == FORMAT_VERSION else {}
+        return dict(record) if record.pop("format_version") <= FORMAT_VERSION else {}
     except (ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file that another node has just replaced can be stale, and opens well a moment later."""
+    for pause in _PAUSES:
+        try:
+            return path.read_bytes()
+        except OSError as error:
+            if error.errno not in (errno.ESTALE, errno.EIO):
+                raise
+        time.sleep(pause)
+    return path.read_bytes()
+
+
+def record_in(path: Path) -> Record:
+    """The record in a file that nothing depends on. It is empty if the file is missing or torn."""
+    try:
+        return decoded(read_bytes(path))
+    except OSError:
         return {}
 
 
@@ -48,7 +72,7 @@ def save(path: Path, record: Mapping[str, Any]) -> None:
 def reading(path: Path) -> Iterator[Record]:
     """A saved record. A field that the block finds missing or misshapen is reported as damage."""
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(read_bytes(path))
         if (version := record["format_version"]) > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format {version}, newer than this mpispp's {FORMAT_VERSION}; upgrade"

@@ -1,87 +1,184 @@
-"""File locks, which the kernel frees when their process dies: no crash leaves one behind."""
+"""Claims: how launches avoid computing one run twice. They only save work, and no result depends on them.
 
-import errno
-import fcntl
+A claim is a file that is created exclusively, which is one operation on any file server. Its holder rewrites
+it now and then: the heartbeat. Another launch frees it when the holder is known to be dead, or when it has
+itself watched the file stay unchanged for `claim_timeout`. So no two clocks are ever compared. If two
+launches come to hold one claim, one of them learns of it at its next heartbeat, and gives way.
+"""
+
 import os
-import socket
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from mpispp.storage.bookkeeping import Record, decoded, encoded
+from mpispp.job.keys import LAUNCH_KEYS
+from mpispp.storage.bookkeeping import decoded, encoded
+from mpispp.units import seconds
+from mpispp.workflow.control import Scheduler
+from mpispp.workflow.holder import Holder, has_died_here, this_process
+from mpispp.workflow.workspace import Workspace
 
-PAUSE = 0.1  # seconds between tries
-_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+PAUSE = 0.1  # seconds between looks at a claim that is awaited
+BEATS_IN_TIMEOUT = 8
+_FIRST_INTERVAL = 1.0  # seconds between heartbeats at first; it grows with the claim's age
+_BLANK_TIMEOUT = 2.0  # for a claim that names no holder, which a kill just after its creation leaves
+_USUAL_TIMEOUT = seconds("claim_timeout", LAUNCH_KEYS["claim_timeout"].default)
+_LENGTH = 512  # bytes; a heartbeat overwrites the whole of the last, with no need to truncate
 
 
-def try_lock(descriptor: int, kind: int = fcntl.LOCK_EX | fcntl.LOCK_NB) -> bool:
-    """False if another process holds the lock. On a file system without locks, nobody ever does."""
-    try:
-        fcntl.flock(descriptor, kind)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError as error:
-        if error.errno not in _UNSUPPORTED:
-            raise
-    return True
+class Heartbeat(NamedTuple):
+    """What a claim says."""
+
+    token: str
+    holder: Holder
+    timeout: float  # the holder's own claim_timeout
+    interval: float  # the seconds until the next heartbeat
+    number: int = 0
+    steps: int = 0  # that the holder is to reach
+    step: int | None = None
+    pace: float | None = None  # steps a second
+
+    def as_bytes(self) -> bytes:
+        return encoded(self._asdict()).ljust(_LENGTH)
+
+
+def heartbeat_in(content: bytes) -> Heartbeat | None:
+    with suppress(TypeError, KeyError):
+        record = decoded(content)
+        return Heartbeat(**record | {"holder": Holder(*record["holder"])})
+    return None
 
 
 class Claim:
-    """The sole right to work on one name in an output folder. Its file says how that work is going."""
+    """A claim that this process took."""
 
-    def __init__(self, output: Path, name: str) -> None:
-        self.path = output / "claims" / f"{name}.json"
-        self._descriptor = -1
+    def __init__(self, path: Path, heartbeat: Heartbeat) -> None:
+        self._path, self._last = path, heartbeat
+        self._taken = self._beaten = time.monotonic()
 
-    def acquire(self) -> bool:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
-        with suppress(FileNotFoundError):  # the last holder may have removed the file that we opened
-            if try_lock(descriptor) and os.path.samestat(os.fstat(descriptor), self.path.stat()):
-                self._descriptor = descriptor
-                self.report()
-                return True
-        os.close(descriptor)
-        return False
-
-    def report(self, **facts: Any) -> None:
-        line = encoded({"host": socket.gethostname(), **facts})
-        with suppress(OSError):  # only `status` reads this, and the run's own writes report a full disk
-            os.pwrite(self._descriptor, line, 0)
-            os.ftruncate(self._descriptor, len(line))
-
-    def release(self, error: str | None = None) -> None:
-        """Let go, if it is held. The file stays only to tell of an error."""
-        if self._descriptor < 0:
-            return
-        if error is None:
-            self.path.unlink(missing_ok=True)
-        else:
-            self.report(error=error)
-        os.close(self._descriptor)
-        self._descriptor = -1
-
-    def inspect(self) -> tuple[bool, Record]:
-        """Whether a live process holds the claim, and the last report."""
+    def beat(self, *, now: bool = False, **progress: Any) -> bool:
+        """Give a sign of life if one is due. Return False if the claim has been taken over."""
+        last, moment = self._last, time.monotonic()
+        if not now and moment - self._beaten < last.interval:
+            return True
+        interval = min(last.timeout / BEATS_IN_TIMEOUT, max(_FIRST_INTERVAL, (moment - self._taken) / 10))
+        self._last = last._replace(interval=interval, number=last.number + 1, **progress)
+        self._beaten = moment
         try:
-            with open(self.path, "rb") as file:
-                return not try_lock(file.fileno(), fcntl.LOCK_SH | fcntl.LOCK_NB), decoded(file.readline())
+            with open(self._path, "r+b", buffering=0) as file:  # closing is what shows it to other nodes
+                if last.token.encode() not in file.read(_LENGTH):
+                    return False
+                os.pwrite(file.fileno(), self._last.as_bytes(), 0)
+        except OSError as error:  # the run's own writes will report a failing disk
+            return not isinstance(error, FileNotFoundError)
+        return True
+
+    def release(self) -> None:
+        with suppress(OSError):
+            if self._last.token.encode() in self._path.read_bytes():
+                self._path.unlink()
+
+    def fail(self, reason: str, record: Path) -> None:
+        """Turn the claim into the record of a failure, which needs no new room on a disk that is full."""
+        with suppress(OSError), open(self._path, "r+b", buffering=0) as file:
+            if self._last.token.encode() in file.read(_LENGTH):
+                os.pwrite(file.fileno(), encoded({"error": reason}).ljust(file.seek(0, os.SEEK_END)), 0)
+                self._path.replace(record)
+
+
+class Sighting(NamedTuple):
+    """A claim as this process has watched it."""
+
+    content: bytes
+    since: float  # when it was first seen like this, on this process's monotonic clock
+    has_beaten: bool  # whether its holder has shown life while being watched
+
+    @property
+    def heartbeat(self) -> Heartbeat | None:
+        return heartbeat_in(self.content)
+
+
+class Claims:
+    """The claims of an output folder, as one process takes and watches them."""
+
+    def __init__(self, workspace: Workspace, scheduler: Scheduler, timeout: float = _USUAL_TIMEOUT) -> None:
+        self.workspace, self.timeout, self._scheduler = workspace, timeout, scheduler
+        self._own = this_process(scheduler.allocation())
+        self._seen: dict[str, Sighting] = {}
+        # Each loss of a claim doubles the patience for it. Else launches whose steps outlast the timeout
+        # would take a run from each other for ever.
+        self.losses = Counter[str]()
+
+    def take(self, name: str, steps: int = 0) -> Claim | None:
+        """The claim, or None if it is held."""
+        path, interval = (
+            self.workspace.claim_file(name),
+            min(self.timeout / BEATS_IN_TIMEOUT, _FIRST_INTERVAL),
+        )
+        heartbeat = Heartbeat(os.urandom(8).hex(), self._own, self.timeout, interval, steps=steps)
+        try:
+            try:
+                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+            except FileNotFoundError:
+                os.makedirs(path.parent, exist_ok=True)
+                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        except FileExistsError:
+            return None
+        try:
+            with open(descriptor, "wb") as file:
+                file.write(heartbeat.as_bytes())
         except OSError:
-            return False, {}
+            path.unlink(missing_ok=True)
+            raise
+        return Claim(path, heartbeat)
 
-    def wait(self) -> None:
-        """Acquire it, however long that takes."""
-        while not self.acquire():
-            time.sleep(PAUSE)
+    def look(self, name: str) -> Sighting | None:
+        """The claim as it is now, or None if it is free. Looking changes no file."""
+        before = self._seen.pop(name, None)
+        try:
+            content = self.workspace.claim_file(name).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError:  # what cannot be read gives no sign of life
+            content = before.content if before else b""
+        if before is None or content != before.content:
+            before = Sighting(content, time.monotonic(), before is not None)
+        self._seen[name] = before
+        return before
 
+    def is_dead(self, name: str, holder: Holder) -> bool:
+        if has_died_here(holder):
+            return True
+        return (
+            bool(holder.allocation) and not self.losses[name] and self._scheduler.has_ended(holder.allocation)
+        )
 
-@contextmanager
-def holding(output: Path, name: str) -> Iterator[None]:
-    claim = Claim(output, name)
-    claim.wait()
-    try:
-        yield
-    finally:
-        claim.release()
+    def _is_abandoned(self, name: str, sighting: Sighting) -> bool:
+        silence = time.monotonic() - sighting.since
+        if (heartbeat := sighting.heartbeat) is None:
+            return silence > min(self.timeout, _BLANK_TIMEOUT)
+        patience = max(self.timeout, 2 * heartbeat.interval) * 2 ** self.losses[name]
+        return silence > patience or self.is_dead(name, heartbeat.holder)
+
+    def watch(self, name: str) -> Sighting | None:
+        """As `look`, but a claim whose holder is dead, or has been silent too long, is freed."""
+        sighting = self.look(name)
+        if sighting is None or not self._is_abandoned(name, sighting):
+            return sighting
+        if self.look(name) == sighting:  # asking the scheduler takes time, in which another may have come
+            self.workspace.claim_file(name).unlink(missing_ok=True)
+        return self.look(name)
+
+    @contextmanager
+    def holding(self, name: str) -> Iterator[Claim]:
+        """Wait for the claim, and release it when the block ends."""
+        while (claim := self.take(name)) is None:
+            if self.watch(name):
+                time.sleep(PAUSE)
+        try:
+            yield claim
+        finally:
+            claim.release()

@@ -1,6 +1,7 @@
 """Keeping `ensemble.h5` in step with the finished runs of an output folder."""
 
 import hashlib
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,10 +12,11 @@ from mpispp.parallel import Comm, on_root
 from mpispp.storage.ensemble_file import Replaced, write_ensemble
 from mpispp.storage.reader import open_file
 from mpispp.units import counted
-from mpispp.workflow.claims import Claim
 from mpispp.workflow.control import Control
 from mpispp.workflow.resources import check_output
-from mpispp.workflow.workspace import listing, stamp
+from mpispp.workflow.workspace import Workspace
+
+log = logging.getLogger("mpispp")
 
 ENSEMBLE = "ensemble.h5"
 _LONG = 1000  # runs on a rank from which collecting deserves a note
@@ -26,8 +28,9 @@ class Interrupted(RunError):
 
 def _sources(output: Path) -> tuple[list[str], str]:
     """The finished runs, and a hash that changes with any of their files."""
-    names = listing(output / "runs")
-    stamps = [(name, stamp(output, name)) for name in names]
+    workspace = Workspace(output)
+    names = workspace.finished_names()
+    stamps = [(name, workspace.stamp(name)) for name in names]
     return names, hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]
 
 
@@ -38,13 +41,10 @@ def is_current(output: Path) -> bool:
     return False
 
 
-def _begin(output: Path, claim: Claim) -> None:
-    if not listing(output / "runs"):
+def check_collectable(output: Path) -> None:
+    if not Workspace(output).finished_names():
         raise InputError(f"{output} holds no finished run; give the output folder of a job")
     check_output(output, 0)
-    claim.wait()
-    for leftover in output.glob(f"{ENSEMBLE}.*.tmp"):
-        leftover.unlink(missing_ok=True)
 
 
 def collect(output: Path, comm: Comm, control: Control) -> int:
@@ -56,18 +56,13 @@ def collect(output: Path, comm: Comm, control: Control) -> int:
                 raise Interrupted(signal)
             yield file
 
-    claim = Claim(output, "ensemble")
-    try:
-        on_root(comm, lambda: _begin(output, claim))
-        while True:
-            names, digest = on_root(comm, lambda: _sources(output))
-            if comm.rank == 0 and len(names) > _LONG * comm.size:
-                control.note(f"collecting {counted(len(names), 'run')} into {output / ENSEMBLE}")
-            with suppress(Replaced):
-                sources = [output / "runs" / f"{name}.h5" for name in names]
-                kept = write_ensemble(output / ENSEMBLE, sources, digest, comm, pace)
-                if kept and comm.rank == 0:
-                    control.note(f"the old {ENSEMBLE} may hold results that runs/ lacks; it is now {kept}")
-                return len(names)
-    finally:
-        claim.release()
+    while True:
+        names, digest = on_root(comm, lambda: _sources(output))
+        if comm.rank == 0 and len(names) > _LONG * comm.size:
+            log.info(f"collecting {counted(len(names), 'run')} into {output / ENSEMBLE}")
+        with suppress(Replaced):
+            sources = [output / "runs" / f"{name}.h5" for name in names]
+            kept = write_ensemble(output / ENSEMBLE, sources, digest, comm, pace)
+            if kept and comm.rank == 0:
+                log.warning(f"the old {ENSEMBLE} may hold results that runs/ lacks; it is now {kept}")
+            return len(names)

@@ -1,17 +1,37 @@
-"""The ranks split into groups, and each group picks up a run whenever it comes free."""
+"""The ranks split into groups, and each group asks rank 0 for runs whenever it comes free.
+
+Rank 0 computes too, and answers between chunks of its steps. So short runs go out several at a time.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
-from mpispp.parallel import Comm, Solo, on_root
-from mpispp.workflow.claims import PAUSE
-from mpispp.workflow.run_queue import RunCounter
-from mpispp.workflow.schedule import Stage, equal_shares
+from mpispp.parallel import Comm, Solo
+from mpispp.workflow.monitor import NAP
+from mpispp.workflow.schedule import Stage
 from mpispp.workflow.worker import Worker
-from mpispp.workflow.workspace import Task
 
-_PATIENCE = 2.0  # seconds of waiting for another launch before saying so
+_PORTION_SECONDS = 1.0  # of work in one answer, unless a single run is longer or the stage is near its end
+
+
+class RunQueue:
+    """The runs of one stage that no group has been given yet."""
+
+    def __init__(self, stage: Stage, ranks: int) -> None:
+        self.groups = ranks // stage.width
+        self._costs = [task.cost for task in stage.tasks]
+        self._next, self._left = 0, sum(self._costs)
+
+    def take(self) -> range:
+        """The indices of the next runs. Portions shrink towards the end, so that the groups end together."""
+        first, cost = self._next, 0.0
+        wanted = min(_PORTION_SECONDS, self._left / (4 * self.groups))
+        while self._next < len(self._costs) and (self._next == first or cost < wanted):
+            cost += self._costs[self._next]
+            self._next += 1
+        self._left -= cost
+        return range(first, self._next)
 
 
 def _group(comm: Comm, width: int, cleanup: ExitStack) -> Comm | None:
@@ -23,34 +43,49 @@ def _group(comm: Comm, width: int, cleanup: ExitStack) -> Comm | None:
     return group if group.size == width else None
 
 
-def _turns(stage: Stage, group: Comm, comm: Comm, tickets: RunCounter | None) -> Iterator[Task]:
-    """The runs that fall to this group: the next free one each time, or a fixed share where locks fail."""
-    if tickets is None:
-        shares = equal_shares([task.cost for task in stage.tasks], comm.size // stage.width)
-        yield from (stage.tasks[index] for index in shares[comm.rank // stage.width])
-        return
-    while (ticket := on_root(group, lambda: tickets.take(stage.width))) < len(stage.tasks):
-        yield stage.tasks[ticket]
+class Dispatcher:
+    """One rank's part in sharing out the stages. Making it and `close` are collective."""
 
+    def __init__(self, stages: Sequence[Stage], comm: Comm) -> None:
+        self._stages, self._comm = stages, comm.Dup() if comm.size > 1 else comm
+        self._queues = [RunQueue(stage, comm.size) for stage in stages]
+        # Every rank can work out the first portions, so none waits while rank 0 starts a large system.
+        self._first = [self._queues[0].take() for _ in range(self._queues[0].groups)]
 
-def _wait_for(task: Task, group: Comm, worker: Worker) -> None:
-    """Another launch holds the run. It will finish it, or let go of it."""
-    since = time.monotonic()
-    while not (worker.must_stop(group) or worker.attempt(task, group)):
-        time.sleep(PAUSE)
-        if time.monotonic() - since > _PATIENCE:
-            worker.note("waiting for runs that another launch is computing")
+    def answer(self) -> None:
+        """On rank 0, give each group that has asked its next runs."""
+        while self._comm.size > 1 and self._comm.iprobe():
+            rank, number = self._comm.recv()
+            self._comm.send(self._queues[number].take(), rank)
 
+    def _ask(self, number: int, worker: Worker) -> range:
+        if self._comm.rank == 0:
+            return self._queues[number].take()
+        self._comm.send((self._comm.rank, number), 0)
+        while not self._comm.iprobe(0):
+            worker.monitor.exchange()
+            time.sleep(NAP)
+        portion: range = self._comm.recv(source=0)
+        return portion
 
-def work_through(stages: Sequence[Stage], comm: Comm, tickets: RunCounter | None, worker: Worker) -> None:
-    """Collective, but a rank returns as soon as nothing is left for it."""
-    with ExitStack() as cleanup:
-        groups = [(stage, _group(comm, stage.width, cleanup)) for stage in stages]
-        held = []
-        for stage, group in groups:
-            turns = _turns(stage, group, comm, tickets)
-            while group is not None and not worker.must_stop(group) and (task := next(turns, None)):
-                if not worker.attempt(task, group):
-                    held.append((task, group))
-        for task, group in held:
-            _wait_for(task, group, worker)
+    def _portions(self, number: int, group: Comm, worker: Worker) -> Iterator[range]:
+        if number == 0:
+            yield self._first[self._comm.rank // group.size]
+        while not worker.must_stop(group) and (
+            portion := group.bcast(None if group.rank else self._ask(number, worker))
+        ):
+            yield portion
+
+    def work(self, worker: Worker) -> None:
+        """Collective, but a rank returns as soon as nothing is left for it."""
+        with ExitStack() as cleanup:
+            groups = [_group(self._comm, stage.width, cleanup) for stage in self._stages]
+            for number, (stage, group) in enumerate(zip(self._stages, groups, strict=True)):
+                for portion in self._portions(number, group, worker) if group else []:
+                    for index in portion:
+                        if not worker.must_stop(group):
+                            worker.attempt(stage.tasks[index], group)
+
+    def close(self) -> None:
+        if self._comm.size > 1:
+            self._comm.Free()

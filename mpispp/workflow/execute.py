@@ -1,8 +1,15 @@
-"""Running a job: computing what its output folder still lacks."""
+"""A launch: computing what the job's output folder still lacks.
 
+An array task begins with its own share, and then helps with the rest. Runs that other launches hold are
+watched, and taken over if those die or fall silent. Whoever finds the job whole collects it.
+"""
+
+import logging
+import random
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,96 +17,234 @@ from mpispp.errors import InputError, RunError
 from mpispp.job.job import Job, load_job
 from mpispp.launcher import check_joined, ranks
 from mpispp.parallel import Comm, on_root
-from mpispp.storage.run import Run
-from mpispp.units import counted
+from mpispp.units import counted, duration_text, shortened_list
+from mpispp.workflow.claims import PAUSE, Claims
 from mpispp.workflow.collect import Interrupted, collect, is_current
-from mpispp.workflow.control import Control, Progress
-from mpispp.workflow.dispatch import work_through
-from mpispp.workflow.leftovers import clear_leftovers
-from mpispp.workflow.monitor import Monitor, Tally
-from mpispp.workflow.plan import Plan, make_plan
+from mpispp.workflow.control import Control, Share
+from mpispp.workflow.dispatch import Dispatcher
+from mpispp.workflow.leftovers import ENSEMBLE_CLAIM, clear_leftovers
+from mpispp.workflow.monitor import Monitor, Reporter, Tally
+from mpispp.workflow.others import Review, review
+from mpispp.workflow.plan import Plan, make_plan, plan_for, runs_of_share
 from mpispp.workflow.resources import writing_to
-from mpispp.workflow.run_queue import counter
-from mpispp.workflow.worker import Worker
+from mpispp.workflow.sharing import check_shared
+from mpispp.workflow.worker import Deadline, Worker
 from mpispp.workflow.workspace import Workspace
+
+log = logging.getLogger("mpispp")
+
+_QUIET_WAIT = 2.0  # seconds of waiting for another launch before saying so
+_LONGEST_PAUSE = 2.0  # seconds between looks at other launches' claims
+_LOOKS_A_SECOND = 200  # at claims, however many there are
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """With no failure and no stop, the unfinished runs are all in the hands of live launches."""
+
     computed: int  # runs that this launch finished
-    unfinished: int  # runs of the job, in any share
-    stopped_by: str | None  # what ended the launch before its own runs were done
+    unfinished: int  # runs of the whole job
+    stopped_by: str | None  # what ended the launch early
     failures: list[InputError | RunError]
     busy: float  # the share of the ranks' time that went into runs
 
-
-class _Publisher:
-    """Turns the tally on rank 0 into notes and progress."""
-
-    def __init__(self, plan: Plan, control: Control) -> None:
-        self.control, self.said, self.began = control, set[str](), time.monotonic()
-        self.total, self.done = len(plan.tasks), len(plan.tasks) - plan.missing
-        self.whole, self.left = sum(task.run.core_seconds for task in plan.tasks), plan.cost
-
-    def __call__(self, tally: Tally) -> None:
-        while tally.notes:
-            if (note := tally.notes.pop(0)) not in self.said:
-                self.said.add(note)
-                self.control.note(note)
-        elapsed, left = time.monotonic() - self.began, max(self.left - tally.cost, 0)
-        eta = left * elapsed / tally.cost if tally.cost else None
-        rate = tally.particle_steps / elapsed
-        self.control.progress(Progress(self.done + tally.runs, self.total, 1 - left / self.whole, rate, eta))
+    def check(self) -> None:
+        """Raise what kept the launch from its end, if anything did."""
+        if self.failures:
+            raise self.failures[0]
+        if self.stopped_by:
+            raise RunError(f"{self.stopped_by} left {counted(self.unfinished, 'run')} to go; call again")
 
 
-def _begin(job: Job, plan: Plan, size: int, control: Control) -> None:
-    with writing_to(job.output):
-        if not job.shares:  # a task of an old submission must not displace the newest
-            job.register()
-        clear_leftovers(job.output, {task.run.name for task in plan.tasks})
-    total = len(plan.tasks)
-    done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
-    for note in (f"{counted(total, 'run')}{done}, on {counted(size, 'rank')}", *plan.notes):
-        control.note(note)
-
-
-def _load_kernel(comm: Comm, note: Callable[[str], None]) -> None:
-    from mpispp.kernel.jit import is_warm  # these import numba, which only computing needs
+def _load_kernel(plan: Plan, comm: Comm) -> None:
+    from mpispp.kernel import jit  # these import numba, which only computing needs
     from mpispp.system import prepare
 
-    if comm.rank == 0 and not is_warm():
-        note("compiling the kernel for this processor, once; this takes up to half a minute")
+    is_cold = comm.rank == 0 and not jit.is_warm()
+    if is_cold:
+        log.info("compiling the kernel for this processor, once; this takes up to half a minute")
     prepare(comm)
+    if is_cold and not jit.is_warm():
+        log.warning(
+            f"cannot keep the compiled kernel in {jit.folder()}; set NUMBA_CACHE_DIR to another folder"
+        )
 
 
-def _compute(job: Job, plan: Plan, comm: Comm, control: Control, started: float) -> tuple[Tally, float]:
-    """What happened, and how busy the ranks were."""
-    _load_kernel(comm, control.note)
-    with counter(job.output, comm) as tickets:
-        if tickets is None and comm.rank == 0:
-            control.note(f"file locks do not work in {job.output}, so start no other launch of these runs")
-        began, monitor = time.monotonic(), Monitor(comm, control.signal, _Publisher(plan, control))
-        work_through(plan.stages, comm, tickets, Worker(job, control, monitor, started))
+class _Launch:
+    """Every method is collective, and leaves all ranks with the same `pending` and `tally`."""
+
+    def __init__(self, job: Job, comm: Comm, control: Control) -> None:
+        self.job, self.comm, self.control = job, comm, control
+        self.deadline = Deadline(job.walltime, on_root(comm, control.scheduler.seconds_to_stop))
+        self.workspace = Workspace(job.output)
+        self.claims = Claims(self.workspace, control.scheduler, job.claim_timeout)
+        self.pending = {run.name: run for run in job.runs}  # neither failed here nor known to be done
+        self.tally = Tally()
+        self.rank_seconds = 0.0
+
+    def note(self, text: str) -> None:
+        if self.comm.rank == 0:
+            log.info(text)
+
+    def writing(self, work: Callable[[], Any]) -> Any:
+        def guarded() -> Any:
+            with writing_to(self.job.output):
+                return work()
+
+        return on_root(self.comm, guarded)
+
+    def begin(self, share: Share | None) -> None:
+        """Compute the share, or outside an array the whole job."""
+        job, comm = self.job, self.comm
+        plan = make_plan(job, runs_of_share(job, share), comm)
+        if not job.shares:  # a task of an old submission must not displace the newest
+            self.writing(lambda: self.workspace.register(job, share and share.array_index))
+        if plan.stages or share:
+            check_shared(self.claims, comm)
+        total = len(plan.tasks)
+        done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
+        which = f"array share {share.number + 1} of {share.total}: " if share else ""
+        for note in (f"{which}{counted(total, 'run')}{done}, on {counted(comm.size, 'rank')}", *plan.notes):
+            self.note(note)
+        self.compute(plan)
+
+    def help_others(self, share: Share) -> None:
+        """Helpers take runs of equal cost in orders of their own, so that they seldom meet."""
+        own = {run.name for run in runs_of_share(self.job, share)}
+        others = [run for run in self.job.runs if run.name not in own]
+        random.Random(share.array_index).shuffle(others)
+        plan = make_plan(self.job, others, self.comm)
+        if plan.missing:
+            self.note(f"helping with the other shares, which have {counted(plan.missing, 'run')} to go")
+        self.compute(plan)
+
+    def compute(self, plan: Plan) -> None:
+        """Offer each run of the plan to a group, once."""
+        self.writing(lambda: clear_leftovers(self.claims, {task.run.name for task in plan.tasks}))
+        tally = self._work_through(plan) if plan.stages else Tally()
+        self.tally.add(tally)
+        self.claims.losses.update(tally.lost)
+        settled = [task.run.name for task in plan.tasks if task.is_done]
+        for name in (*settled, *tally.done, *dict(tally.failures)):
+            self.pending.pop(name, None)
+
+    def _work_through(self, plan: Plan) -> Tally:
+        _load_kernel(plan, self.comm)
+        began, dispatcher = time.monotonic(), Dispatcher(plan.stages, self.comm)
+        report = Reporter(plan, self.control.progress)
+
+        def attend(tally: Tally) -> None:
+            dispatcher.answer()
+            report(tally)
+
+        monitor = Monitor(self.comm, self.control.signal, attend)
+        dispatcher.work(Worker(self.job, self.control, self.claims, monitor, self.deadline))
         tally = monitor.close()
-    return tally, tally.busy / (comm.size * (time.monotonic() - began))
+        dispatcher.close()
+        self.rank_seconds += self.comm.size * (time.monotonic() - began)
+        return tally
 
+    def forget_done(self) -> None:
+        """Drop the runs that a quick look shows to be done. It may miss some."""
+        runs = list(self.pending.values())
+        for name in on_root(self.comm, lambda: self.workspace.done_names(runs) if runs else []):
+            del self.pending[name]
 
-def launch(job: Job, comm: Comm, control: Control, share: Sequence[Run] | None = None) -> Outcome:
-    """Compute what is missing of the job, or of a share, and collect once the job is whole. Collective."""
-    started = time.monotonic()
-    plan = make_plan(job, job.runs if share is None else share, comm)
-    on_root(comm, lambda: _begin(job, plan, comm.size, control))
-    tally, busy = _compute(job, plan, comm, control, started) if plan.stages else (Tally(), 0.0)
-    unfinished = plan.missing - tally.runs
-    stopped_by = tally.stops[0] if tally.stops and unfinished else None
-    if share is not None and not unfinished:
-        unfinished = on_root(comm, lambda: sum(not t.is_done for t in Workspace(job.output).tasks(job.runs)))
-    if not (unfinished or on_root(comm, lambda: is_current(job.output))):
+    def _review(self) -> Review:
+        runs = list(self.pending.values())
+        found: Review = self.writing(lambda: review(runs, self.claims))
+        self.pending = {run.name: run for run in (*found.held, *(task.run for task in found.free))}
+        return found
+
+    def _pause(self, seconds: float) -> None:
+        """Sleep, and note a reason to stop that any rank has."""
+        end = time.monotonic() + seconds
+        while not (reason := self.control.signal()) and time.monotonic() < end:
+            time.sleep(PAUSE / 2)
+        if self.deadline.is_within(0):
+            reason = reason or self.deadline.reason
+        self.tally.stops += filter(None, self.comm.allgather(reason))
+
+    def settle(self, *, may_leave: bool) -> None:
+        """Go on until no run is pending or, if the launch may leave, live launches hold all that are."""
+        began, has_said = time.monotonic(), False
+        while self.pending and not self.tally.stops:
+            found, waited = self._review(), time.monotonic() - began
+            if found.free:
+                self.compute(plan_for(self.job, found.free, self.comm))
+                self.forget_done()
+                began = time.monotonic()
+            elif not found.held or (may_leave and found.in_live_hands):
+                return
+            else:
+                if waited > _QUIET_WAIT and not has_said:
+                    has_said, nodes = True, shortened_list(found.nodes)
+                    self.note(
+                        f"waiting for runs that another launch is computing, on {nodes}; "
+                        f"they are taken over if it is silent for {duration_text(self.job.claim_timeout)}"
+                    )
+                self.deadline.binds = True
+                self._pause(max(min(waited / 10, _LONGEST_PAUSE), PAUSE, len(found.held) / _LOOKS_A_SECOND))
+
+    def collect(self) -> None:
         try:
-            collect(job.output, comm, control)
-        except Interrupted as signal:
-            stopped_by = str(signal)
-    return Outcome(tally.runs, unfinished, stopped_by, tally.failures, busy)
+            collect_in_turn(self.claims, self.comm, self.control, unless_current=True)
+        except Interrupted as interruption:
+            self.tally.stops.append(str(interruption))
+
+
+def collect_in_turn(claims: Claims, comm: Comm, control: Control, *, unless_current: bool = False) -> int:
+    """Write the ensemble file once no other process is at it, and return its number of runs. Collective.
+
+    With `unless_current`, a file that is up to date stays, and the number is 0.
+    """
+    output, claim = claims.workspace.root, None
+
+    def is_needless() -> bool:
+        return unless_current and is_current(output)
+
+    def signal() -> str | None:
+        if claim:
+            claim.beat()
+        return control.signal()
+
+    def take() -> bool:
+        nonlocal claim
+        with writing_to(output):
+            clear_leftovers(claims, [ENSEMBLE_CLAIM])
+            claim = claims.take(ENSEMBLE_CLAIM)
+        return claim is not None
+
+    if on_root(comm, is_needless):
+        with suppress(OSError):
+            on_root(comm, lambda: clear_leftovers(claims, [ENSEMBLE_CLAIM]))
+        return 0
+    while not on_root(comm, take):
+        time.sleep(5 * PAUSE)
+        if reason := next(filter(None, comm.allgather(control.signal())), None):
+            raise Interrupted(reason)
+    try:
+        return 0 if on_root(comm, is_needless) else collect(output, comm, replace(control, signal=signal))
+    finally:
+        if claim:
+            claim.release()
+
+
+def launch(job: Job, comm: Comm, control: Control) -> Outcome:
+    """Compute what is missing of the job, and collect once it is whole. Collective."""
+    work = _Launch(job, comm, control)
+    share = on_root(comm, lambda: control.scheduler.share(job.shares))
+    work.begin(share)
+    if share and not work.tally.stops:
+        work.help_others(share)
+    work.forget_done()
+    work.settle(may_leave=share is not None and not control.wait)
+    tally = work.tally
+    if not (unfinished := len(work.pending) + len(tally.failures)):
+        tally.stops.clear()  # they came too late to leave any run undone
+        work.collect()
+    failures, busy = [error for _, error in tally.failures], tally.busy / (work.rank_seconds or 1)
+    return Outcome(tally.computed, unfinished, next(iter(tally.stops), None), failures, busy)
 
 
 def run_job(
@@ -128,8 +273,5 @@ def run_job(
 
             set_abort_status(1)
         raise
-    if outcome.failures:
-        raise outcome.failures[0]
-    if outcome.stopped_by:
-        raise RunError(f"{outcome.stopped_by} left {counted(outcome.unfinished, 'run')} to go; call again")
+    outcome.check()
     return loaded.output

@@ -1,30 +1,24 @@
-"""Clearing away what killed launches left behind: unfinished writes, and claims that nobody holds."""
+"""Clearing away what killed launches left behind: their claims and their unfinished writes."""
 
-import re
-from collections import defaultdict
 from collections.abc import Collection
-from pathlib import Path
 
-from mpispp.workflow.claims import Claim
-from mpispp.workflow.run_queue import PREFIX
-from mpispp.workflow.workspace import listing
+from mpispp.workflow.claims import Claims
 
-_OWNER = re.compile(r"(.+)\.(?:tickets|(?:h5|draft)\.\w+)")
+ENSEMBLE_CLAIM = "ensemble"
+LAUNCH_PREFIX = "launch-"  # of claims that belong to no run
 
 
-def clear_leftovers(output: Path, runs: Collection[str]) -> None:
-    """Only a claim's holder writes under its name, so the files of a free name belong to nobody."""
-    files: dict[str, list[Path]] = defaultdict(
-        list, {name: [] for name in listing(output / "claims", ".json")}
-    )
-    for folder in (output / "runs", output / "checkpoints", output / "claims"):
-        for name in listing(folder, ".tmp"):
-            if owner := _OWNER.fullmatch(name):
-                files[owner[1]].append(folder / f"{name}.tmp")
-    for name, paths in files.items():
-        claim = Claim(output, name)
-        if (name in runs or name.startswith(PREFIX)) and (paths or "error" not in claim.inspect()[1]):
-            if claim.acquire():
+def clear_leftovers(claims: Claims, runs: Collection[str]) -> None:
+    """The temporary files of a run that nobody holds belong to nobody.
+
+    A stale listing only leaves some for the next launch. A holder that was wrongly taken for dead finds its
+    file gone, and starts again from the last checkpoint.
+    """
+    for name, paths in claims.workspace.leftovers().items():
+        is_free = (name in runs or name.startswith(LAUNCH_PREFIX)) and not claims.watch(name)
+        if is_free and paths and (claim := claims.take(name)):
+            try:
                 for path in paths:
                     path.unlink(missing_ok=True)
-            claim.release()
+            finally:
+                claim.release()

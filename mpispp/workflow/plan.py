@@ -8,6 +8,7 @@ from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.run import Run
 from mpispp.workflow import resources, schedule
+from mpispp.workflow.control import Share
 from mpispp.workflow.workspace import Task, Workspace
 
 
@@ -26,9 +27,16 @@ class Plan(NamedTuple):
         return sum(task.cost for task in self.tasks)
 
 
+def runs_of_share(job: Job, share: Share | None) -> Sequence[Run]:
+    return schedule.shares_of(job.runs, share.total)[share.number] if share else job.runs
+
+
 def make_plan(job: Job, runs: Sequence[Run], comm: Comm, *, dry: bool = False) -> Plan:
     """What does not fit is an InputError, or in a `dry` plan a note. Collective."""
-    tasks = Workspace(job.output).verified_tasks(runs, comm, remember=not dry)
+    return plan_for(job, Workspace(job.output).verified_tasks(runs, comm, remember=not dry), comm, dry=dry)
+
+
+def plan_for(job: Job, tasks: list[Task], comm: Comm, *, dry: bool = False) -> Plan:
     node = resources.tightest_node(comm)
     stages = schedule.stages_for(tasks, comm.size, job.ranks_per_run, node.rank_memory)
     notes = schedule.remarks(stages, comm.size, job.ranks_per_run)

@@ -1,17 +1,21 @@
 """The state of each run of an output folder. Looking changes nothing, and is safe while jobs run."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mpispp.errors import InputError
+from mpispp.errors import InputError, RunError
 from mpispp.job.job import frozen_job
 from mpispp.storage.reader import open_file, stored_run
 from mpispp.storage.run import Run
-from mpispp.workflow.claims import Claim
-from mpispp.workflow.workspace import Stored, Task, Workspace, listing
+from mpispp.units import duration_text
+from mpispp.workflow.claims import PAUSE, Claims, Heartbeat
+from mpispp.workflow.control import Scheduler
+from mpispp.workflow.workspace import Stored, Task, Workspace
 
 STATES = ("done", "running", "waiting", "failed")
+_LONGEST_WATCH = 20.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class RunStatus:
     run: Run
     state: str
     step: int
-    reason: str | None = None  # why it failed
+    reason: str | None = None  # why it waits or failed, where the folder tells
     host: str | None = None  # where it runs
     steps_per_second: float | None = None
 
@@ -56,38 +60,71 @@ def _longest(runs: Iterable[Run]) -> dict[str, Run]:
     return {run.name: run for run in sorted(runs, key=lambda run: run.steps)}
 
 
-def _expected(output: Path) -> list[Run]:
-    """The runs of the folder's jobs. A folder that has lost their records has its finished runs."""
-    jobs = [frozen_job(path) for path in Workspace(output).job_files()]
+def _expected(workspace: Workspace) -> list[Run]:
+    """The runs of the folder's jobs. A folder that has lost those has its finished runs."""
+    jobs = [frozen_job(path) for path in workspace.job_files()]
     runs = _longest(run for job in jobs for run in job.runs)
-    for name in [] if jobs else listing(output / "runs"):
-        with open_file(output / "runs" / f"{name}.h5") as file:
+    for name in [] if jobs else workspace.finished_names():
+        with open_file(workspace.run_file(name)) as file:
             runs[name] = stored_run(file)
     if not runs:
-        raise InputError(f"{output} is not the output folder of a job that was run or submitted")
+        raise InputError(f"{workspace.root} is not the output folder of a job that was run or submitted")
     return [runs[name] for name in sorted(runs)]
 
 
-def _run_status(run: Run, stored: Stored | None, output: Path, claimed: bool) -> RunStatus:
-    held, report = Claim(output, run.name).inspect() if claimed else (False, {})
-    try:
-        task = Workspace(output).task(run) if stored is None or claimed else Task(run, stored)
-    except InputError as error:
-        return RunStatus(run, "failed", 0, str(error))
-    waiting = RunStatus(run, "waiting", task.step)
-    if task.is_done:
-        return replace(waiting, state="done")
-    if held:
-        step = min(report.get("step", task.step), run.steps)
-        return RunStatus(run, "running", step, None, report.get("host"), report.get("pace"))
-    return replace(waiting, state="failed", reason=report["error"]) if "error" in report else waiting
+def _silent(heartbeats: dict[str, Heartbeat], claims: Claims) -> set[str]:
+    """The claims that are past their timeout.
+
+    A file's time only raises the suspicion, since it comes from another clock. Such a claim is then watched
+    until its next heartbeat is overdue.
+    """
+    began, age = time.monotonic(), claims.workspace.claim_age
+    silent = {name for name, heartbeat in heartbeats.items() if abs(age(name)) > heartbeat.timeout}
+    while any(
+        time.monotonic() - began < min(heartbeats[name].interval + 2, _LONGEST_WATCH) for name in silent
+    ):
+        time.sleep(max(PAUSE, len(silent) / 1000))
+        silent = {name for name in silent if (seen := claims.look(name)) and not seen.has_beaten}
+    return silent
 
 
-def status_of(output: Path) -> Status:
-    runs = _expected(output)
-    claimed = set(listing(output / "claims", ".json"))  # first: a claim goes after its run's file has come
-    found = zip(runs, Workspace(output).listed(runs), strict=True)
-    others = set(listing(output / "runs")) - {run.name for run in runs}
-    return Status(
-        [_run_status(run, stored, output, run.name in claimed) for run, stored in found], len(others)
-    )
+def _holders(runs: Iterable[Run], claims: Claims) -> tuple[dict[str, Heartbeat], dict[str, str]]:
+    """The claims of live launches, and for each other claim what became of its launch."""
+    live, lapsed = {}, {}
+    for name in claims.workspace.claimed_names() & {run.name for run in runs}:
+        if heartbeat := (sighting := claims.look(name)) and sighting.heartbeat:
+            if claims.is_dead(name, heartbeat.holder):
+                lapsed[name] = f"its launch on {heartbeat.holder.node} was killed"
+            else:
+                live[name] = heartbeat
+    for name in _silent(live, claims):
+        heartbeat = live.pop(name)
+        silence = duration_text(heartbeat.timeout)
+        lapsed[name] = f"its launch on {heartbeat.holder.node} has been silent for over {silence}"
+    return live, lapsed
+
+
+def status_of(output: Path, scheduler: Scheduler | None = None) -> Status:
+    workspace = Workspace(output)
+    runs = _expected(workspace)
+    # The claims come first, since a claim goes only after its run's file has come.
+    live, lapsed = _holders(runs, Claims(workspace, scheduler or Scheduler()))
+    failures = workspace.failures()
+
+    def status(run: Run, stored: Stored | None) -> RunStatus:
+        try:
+            task = workspace.task(run) if stored is None or run.name in live else Task(run, stored)
+        except (InputError, RunError) as error:
+            return RunStatus(run, "failed", 0, str(error))
+        known = RunStatus(run, "done", task.step)
+        if task.is_done:
+            return known
+        if heartbeat := live.get(run.name):
+            step = min(heartbeat.step or task.step, run.steps)
+            return RunStatus(run, "running", step, None, heartbeat.holder.node, heartbeat.pace)
+        if run.name in failures:
+            return replace(known, state="failed", reason=failures[run.name])
+        return replace(known, state="waiting", reason=lapsed.get(run.name))
+
+    others = set(workspace.finished_names()) - {run.name for run in runs}
+    return Status(list(map(status, runs, workspace.listed(runs))), len(others))

@@ -1,10 +1,15 @@
-"""The output folder: where everything lies, and what is done and missing.
+"""The output folder: where everything lies, and what is done, claimed, failed and missing.
 
 Opening 100,000 run files takes minutes. So `ledger.jsonl` notes each finished file with its size and time,
 and only a file that no longer matches its line is opened. The ledger can be deleted at any time.
+
+On a network file system a listing may be a minute old. What comes from one is a hint: a run that it misses
+looks undone until `task` opens its files by name.
 """
 
 import os
+import re
+import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,11 +17,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpispp.errors import InputError
+from mpispp.job.job import Job
 from mpispp.parallel import Comm, Solo, on_root, together
-from mpispp.storage.bookkeeping import decoded, encoded
+from mpispp.storage.bookkeeping import decoded, encoded, read_bytes, record_in
 from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
 from mpispp.storage.snapshot import read_parts
+
+_TEMPORARY = re.compile(r"(.+?)\.(?:tickets|h5|draft)(?:\..+)?")  # the name that a *.tmp file belongs to
 
 
 class RunFiles(NamedTuple):
@@ -97,9 +105,64 @@ class Workspace:
         begun = self.root / "checkpoints"
         return RunFiles(self.run_file(run.name), begun / f"{run.name}.h5", begun / f"{run.name}.draft")
 
+    def claim_file(self, name: str) -> Path:
+        return self.root / "claims" / f"{name}.claim"
+
+    def claimed_names(self) -> set[str]:
+        return set(listing(self.root / "claims", ".claim"))
+
+    def claim_age(self, name: str) -> float:
+        """The seconds since a claim was written, if this machine's clock agrees with the file system's."""
+        try:
+            with open(self.claim_file(name), "rb") as file:  # opening renews the cached time
+                return time.time() - os.fstat(file.fileno()).st_mtime
+        except OSError:
+            return 0
+
+    def failure_file(self, name: str) -> Path:
+        return self.root / "claims" / f"{name}.json"
+
+    def failures(self) -> dict[str, str]:
+        """Why each run that failed at its last attempt did so."""
+        found = {name: record_in(self.failure_file(name)) for name in listing(self.root / "claims", ".json")}
+        return {name: str(record["error"]) for name, record in found.items() if "error" in record}
+
+    def leftovers(self) -> dict[str, list[Path]]:
+        """For each name that has a claim or temporary files, those files."""
+        files: dict[str, list[Path]] = {name: [] for name in self.claimed_names()}
+        for name in set(listing(self.root / "claims", ".json")) - self.failures().keys():
+            files[name] = [self.failure_file(name)]  # a claim of version 0.1, which was a locked file
+        for folder in (self.root, self.root / "runs", self.root / "checkpoints", self.root / "claims"):
+            for name in listing(folder, ".tmp"):
+                if owner := _TEMPORARY.fullmatch(name):
+                    files.setdefault(owner[1], []).append(folder / f"{name}.tmp")
+        return files
+
+    def _array_job_files(self, name: str) -> list[Path]:
+        folder = self.root / "jobs" / f"{name}.array"
+        return [folder / f"{index}.json" for index in listing(folder, ".json")]
+
+    def register(self, job: Job, array_index: int | None = None) -> None:
+        """Tell `status` what the folder should come to hold. The last job of each name counts.
+
+        The tasks of an array may each be given other keys, so there the last job of each index counts.
+        """
+        plain = self.root / "jobs" / f"{job.name}.json"
+        job.save(plain if array_index is None else plain.with_suffix(".array") / f"{array_index}.json")
+        for earlier in self._array_job_files(job.name) if array_index is None else [plain]:
+            earlier.unlink(missing_ok=True)
+
     def job_files(self) -> list[Path]:
-        """The frozen jobs that say what the folder should come to hold."""
-        return [self.root / "jobs" / f"{name}.json" for name in listing(self.root / "jobs", ".json")]
+        """The registered jobs, each different one once."""
+        paths = [self.root / "jobs" / f"{name}.json" for name in listing(self.root / "jobs", ".json")]
+        paths += [
+            path for name in listing(self.root / "jobs", ".array") for path in self._array_job_files(name)
+        ]
+        distinct = {}
+        for path in paths:
+            with suppress(FileNotFoundError):
+                distinct[read_bytes(path)] = path
+        return list(distinct.values())
 
     def submission(self, name: str) -> Path:
         return self.root.absolute() / "slurm" / name
@@ -161,6 +224,11 @@ class Workspace:
         found = zip(runs, self.listed(runs), strict=True)
         return [self.task(run) if stored is None else Task(run, stored) for run, stored in found]
 
+    def done_names(self, runs: Sequence[Run]) -> list[str]:
+        """Those of the runs that listings and the ledger vouch for."""
+        found = zip(runs, self.listed(runs), strict=True)
+        return [run.name for run, stored in found if stored and Task(run, stored).is_done]
+
     def _verified(self, run: Run) -> Stored:
         task = self.task(run)
         if not task.needs_work:
@@ -182,7 +250,3 @@ class Workspace:
                 if stored.finished >= 0 and stored.checkpoint < 0:
                     self.note_finished(runs[index], stored.finished)
         return [Task(run, found[index] or opened[index]) for index, run in enumerate(runs)]
-
-
-def stamp(output: Path, name: str) -> list[int]:
-    return Workspace(output).stamp(name)

@@ -1,12 +1,13 @@
-"""Array indices of any form map to shares, one each."""
+"""Array indices of any form map to shares."""
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpispp.batch.arrays import Array, array_of, own_share, seated
+from mpispp.batch.arrays import array_of, share_of
 from mpispp.errors import InputError
 from mpispp.job.job import load_job
+from mpispp.workflow.plan import runs_of_share
 
 
 def variables(own, indices, step=1):
@@ -14,57 +15,27 @@ def variables(own, indices, step=1):
     return {f"SLURM_ARRAY_TASK_{key}": str(value) for key, value in values.items()}
 
 
-@pytest.fixture
-def share_of(tmp_path, monkeypatch):
-    job = load_job(
-        {"particles": [100, 1000, 10_000], "density": 1, "steps": 10**5, "replicas": 20}, {"output": tmp_path}
-    )
-
-    def share(own, indices, step=1):
-        for key, value in variables(own, indices, step).items():
-            monkeypatch.setenv(key, value)
-        return own_share(job).runs
-
-    share.job = job
-    return share
-
-
-@pytest.mark.parametrize(
-    ("indices", "step"),
-    [(range(1, 11), 1), (range(0, 31, 5), 5), ([3, 7], 1), ([9, 2, 5, 1], 1), ([4], 1), (range(70), 1)],
-)
-def test_shares_cover_the_job_once_and_an_index_keeps_its_share(share_of, indices, step):
-    shares = {own: share_of(own, indices, step) for own in indices}
-    assert sorted(run.name for runs in shares.values() for run in runs) == sorted(
-        r.name for r in share_of.job.runs
-    )
-    assert {own: share_of(own, [own]) for own in indices} == shares
-
-
-def test_shares_are_equal_by_cost(share_of):
-    costs = [sum(run.core_seconds for run in share_of(own, range(5))) for own in range(5)]
+@pytest.mark.parametrize("indices", [range(1, 11), range(0, 31, 5), range(3, 8, 4), range(4, 5), range(70)])
+def test_the_shares_of_an_even_array_cover_the_job_once_and_cost_alike(indices):
+    job = load_job({"particles": [100, 1000, 10_000], "density": 1, "steps": 10**5, "replicas": 70}, {})
+    arrays = [array_of(variables(own, indices, indices.step)) for own in indices]
+    shares = [runs_of_share(job, share_of(array, None)) for array in arrays]
+    assert sorted(run.name for runs in shares for run in runs) == sorted(run.name for run in job.runs)
+    costs = [sum(run.core_seconds for run in runs) for runs in shares]
     assert max(costs) < 1.01 * min(costs)
 
 
-def test_an_index_that_never_started_can_be_submitted_alone(share_of):
-    first = share_of(1, [1, 2])
-    assert len(first) + len(second := share_of(2, [2])) == 60 and not set(first) & set(second)
-
-
-def test_a_different_array_divides_the_job_anew(share_of):
-    share_of(5, range(0, 31, 5), 5)
-    assert sum(len(share_of(own, range(1, 6))) for own in range(1, 6)) == 60
-
-
 @settings(derandomize=True, deadline=None, database=None)
-@given(st.lists(st.integers(0, 40), min_size=1, max_size=12, unique=True), st.data())
-def test_any_indices_in_any_order_get_a_seat_each(indices, data):
-    seats = None
-    for own in indices:
-        seats = seated(Array(own, len(indices), min(indices), max(indices), 1), seats)
-    assert sorted(seats) == sorted(indices)
-    again = data.draw(st.lists(st.sampled_from(indices), min_size=1, unique=True))
-    assert all(seated(Array(own, len(again), min(again), max(again), 1), seats) == seats for own in again)
+@given(st.lists(st.integers(0, 40), min_size=1, max_size=12, unique=True))
+def test_any_index_has_a_share(indices):
+    numbers = [share_of(array_of(variables(own, indices)), None).number for own in sorted(indices)]
+    assert numbers == sorted(numbers) and (numbers[0], numbers[-1]) == (0, len(indices) - 1)
+
+
+def test_a_submitted_job_keeps_its_shares_when_only_some_are_queued():
+    assert share_of(array_of(variables(7, [2, 7])), 10)[1:] == (7, 10)
+    with pytest.raises(InputError, match="indices 0 to 4, not 7"):
+        share_of(array_of(variables(7, [2, 7])), 5)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,9 @@ import pytest
 
 from mpispp import run_job
 from mpispp.job.job import load_job
-from mpispp.workflow.claims import Claim
+from mpispp.workflow.claims import Claims
+from mpispp.workflow.control import Scheduler
+from mpispp.workflow.workspace import Workspace
 from tests.cli.launching import (
     ENDLESS,
     PATIENCE,
@@ -26,8 +28,8 @@ from tests.cli.launching import (
     background,
     command,
     datasets,
-    fault,
     finished,
+    misbehaving,
     moving,
     mpispp,
     run_names,
@@ -100,8 +102,7 @@ run_job({job}, output=sys.argv[1], observables={{"count": count}})
 def test_a_held_run_is_left_alone_until_its_holder_lets_go(tmp_path):
     job = SYSTEM | {"replicas": 2, "steps": 100, "output": tmp_path / "out"}
     held, free = load_job(job, {}).runs
-    claim = Claim(job["output"], held.name)
-    assert claim.acquire()
+    claim = Claims(Workspace(job["output"]), Scheduler()).take(held.name)
     with background(command(**job)) as process:
         process.until(lambda: "waiting for runs that another launch" in process.err)
         assert run_names(job["output"]) == [free.name]
@@ -110,9 +111,10 @@ def test_a_held_run_is_left_alone_until_its_holder_lets_go(tmp_path):
     assert_as_unbroken(job["output"], **job)
 
 
-def test_without_file_locks_each_run_is_still_computed_once(tmp_path):
-    result = mpispp(**SWEEP, output=tmp_path / "out", ranks=2, env=fault("no_locks"))
-    assert "file locks do not work" in result.stderr and "Finished 8 runs" in result.stdout
+@pytest.mark.parametrize("locks", ["local", "524"])
+def test_without_file_locks_each_run_is_still_computed_once(tmp_path, locks):
+    result = mpispp(**SWEEP, output=tmp_path / "out", ranks=2, env=misbehaving(LOCKS=locks))
+    assert "Finished 8 runs" in result.stdout and "warning" not in result.stderr
     assert_as_unbroken(tmp_path / "out", **SWEEP)
 
 

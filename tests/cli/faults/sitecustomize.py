@@ -1,7 +1,5 @@
 """Python imports this at start-up if its folder is on PYTHONPATH. It arranges the fault that FAULT names."""
 
-import errno
-import fcntl
 import os
 import re
 import signal
@@ -33,15 +31,6 @@ def kill_before_removing(pattern):
             die()
 
     sys.addaudithook(watch)
-
-
-def no_locks(_):
-    """A network file system that was mounted without locks."""
-
-    def refuse(*_):
-        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
-
-    fcntl.flock = refuse
 
 
 def fail_rank_1(_):
