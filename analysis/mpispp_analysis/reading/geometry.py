@@ -20,10 +20,16 @@ class Geometry:
     def periodic(self) -> tuple[bool, bool]:
         return "x" not in self.walls, "y" not in self.walls
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every place in the box is like every other."""
+        return all(self.periodic) and not len(self.discs)
+
     def disc_images(self) -> np.ndarray:
         """The discs, and a copy of each on the far side of every periodic edge that it crosses."""
-        discs = self.discs
+        discs = np.array(self.discs, float)
         for axis in np.flatnonzero(self.periodic):
+            discs[:, axis] %= self.sides[axis]
             shift = np.eye(3)[axis] * self.sides[axis]
             low, high = discs[:, axis] < discs[:, 2], discs[:, axis] + discs[:, 2] > self.sides[axis]
             discs = np.concatenate([discs, discs[low] + shift, discs[high] - shift])

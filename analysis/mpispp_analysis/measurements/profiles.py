@@ -1,0 +1,175 @@
+"""Density and order along one axis: across a channel, or along with a moving band."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mpispp_analysis.averaging.summary import Results
+from mpispp_analysis.errors import AnalysisError
+from mpispp_analysis.measurements.bands import Band, find_band
+from mpispp_analysis.measurements.means import Measurement, doubts, means
+from mpispp_analysis.measurements.samples import Samples, Take, steady_samples
+from mpispp_analysis.names import require
+from mpispp_analysis.reading.geometry import Geometry
+from mpispp_analysis.reading.motion import top_speed
+from mpispp_analysis.results import UNKNOWN, Estimate, shown
+
+AXES = ("x", "y")
+FEWEST_BINS, MOST_BINS = 16, 512  # of the default, for frames
+ORDERS = ("order", "heading_x", "heading_y")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Profile(Measurement):
+    axis: str = shown("along")
+    band: bool = shown("moving with a band")
+    bands: int | None = shown("bands in the box")
+    speed: Estimate = shown("speed of the band")
+    table: pd.DataFrame = shown("density and order")
+
+
+def profile(
+    results: Results,
+    *,
+    axis: str | None = None,
+    band: bool | None = None,
+    bins: int | None = None,
+    source: str | None = None,
+    transient: int | None = None,
+    every: int = 1,
+) -> Profile:
+    """The density and the mean heading in slices of the box, against their position along `axis`.
+
+    By default it goes across the walls if there are any, and else along with a band. With `band`, each sample
+    is mirrored so that the flock moves forward, and shifted so that the band stays at position 0. `order` is
+    the mean of n·e in a slice, with e the direction of the whole flock in that sample.
+    """
+    if axis is not None:
+        require(axis, AXES, "axis")
+    if bins is not None and not (isinstance(bins, int | np.integer) and 2 <= bins <= 100_000):
+        raise AnalysisError(f"bins must be a whole number from 2 to 100,000, not {bins}")
+    samples = steady_samples(results, source or ("frames" if bins else None), transient, every)
+    geometry = samples.geometry
+    if bins and samples.source == "fields":
+        raise AnalysisError("fields have a slice for each cell; leave out bins, or measure from frames")
+    along, band = _direction(samples, axis, band)
+    slices = [_slices(samples, take, along, bins) for take in samples.takes]
+    bins = slices[0].shape[1]
+    if bins < (4 if band else 2):
+        raise AnalysisError(f"{bins} slices along {AXES[along]} are too few; lower field_cell, or raise bins")
+    width, notes, warnings = geometry.sides[along] / bins, samples.notes, ()
+    position, count, speed = (np.arange(bins) + 0.5) * width, None, UNKNOWN
+    if band:
+        slices, forward = zip(*(_facing_forward(run, along) for run in slices), strict=True)
+        found = find_band([run[..., 0] for run in slices])
+        slices = _centred(slices, found)
+        position = (np.arange(bins) - bins // 2) * width
+        if found.doubt:
+            warnings = (
+                f"no steady band is seen along {AXES[along]}: {found.doubt}, and following it makes a peak "
+                "out of chance; try a longer box or run, or a profile without band",
+            )
+        else:
+            count, speed = found.count, _speed(samples, found, forward, geometry.sides[along] / found.count)
+            if math.isnan(speed.value):
+                notes += (f"the {samples.source} are too far apart to follow the band, so it has no speed",)
+    if len(geometry.discs):
+        notes += ("the density is per area of the slice, discs included",)
+    table = _table(slices, math.prod(geometry.sides) / bins)
+    table.insert(0, "position", position)
+    return Profile(
+        **samples.counts,
+        axis=AXES[along],
+        band=band,
+        bands=count,
+        speed=speed,
+        table=table,
+        notes=notes,
+        warnings=warnings + doubts(table, "position"),
+    )
+
+
+def _direction(samples: Samples, axis: str | None, band: bool | None) -> tuple[int, bool]:
+    """The axis, and whether to follow a band along it."""
+    geometry: Geometry = samples.geometry
+    if band is None:
+        band = geometry.periodic[AXES.index(axis)] if axis else all(geometry.periodic)
+    suited = [k for k in range(2) if geometry.periodic[k] == band]
+    choices = [AXES.index(axis)] if axis else suited or [0, 1]
+    if band and not {*choices} & {*suited}:
+        raise AnalysisError(f"no band can travel along {axis or 'x or y'}, which ends in walls; leave out band")
+    if band and len(choices) == 2 and math.isclose(*geometry.sides):
+        return _busier_axis(samples), band
+    across_walls = not band and suited
+    return (min if across_walls else max)(choices, key=lambda k: geometry.sides[k]), band
+
+
+def _busier_axis(samples: Samples) -> int:
+    """The axis along which the density is more uneven at the end of the runs."""
+    ends = [take._replace(steps=take.steps[-4:]) for take in samples.takes]
+    counts = np.array([field.counts for take in ends for field in samples.fields(take, (16, 16))])
+    return int(counts.sum(axis=1).var() > counts.sum(axis=2).var())
+
+
+def _slices(samples: Samples, take: Take, along: int, bins: int | None) -> np.ndarray:
+    """(samples, bins, 4): each slice's count, and its sum of headings along the flock, x and y."""
+    bins = bins or int(np.clip(samples.geometry.sides[along], FEWEST_BINS, MOST_BINS))
+    rows = []
+    for field in samples.fields(take, (1, bins) if along else (bins, 1)):
+        momentum = field.momentum.sum(axis=1 - along)
+        angle = math.atan2(*momentum.sum(axis=0)[::-1])
+        order = momentum @ [math.cos(angle), math.sin(angle)]
+        rows.append(np.column_stack([field.counts.sum(axis=1 - along), order, momentum]))
+    return np.array(rows)
+
+
+def _facing_forward(run: np.ndarray, along: int) -> tuple[np.ndarray, np.ndarray]:
+    """The samples, mirrored where the flock moves down the axis; and which were left as they are."""
+    forward = run[..., 2 + along].sum(axis=1) >= 0
+    mirrored = run[:, ::-1] * np.where(np.arange(4) == 2 + along, -1, 1)
+    return np.where(forward[:, None, None], run, mirrored), forward
+
+
+def _centred(slices: list[np.ndarray], band: Band) -> list[np.ndarray]:
+    """Shift each sample by whole slices, so that the peak of the mean density is in the middle one."""
+    bins = slices[0].shape[1]
+    shifted = [
+        run[np.arange(len(run))[:, None], (np.arange(bins) + np.rint(places).astype(int)[:, None]) % bins]
+        for run, places in zip(slices, band.places, strict=True)
+    ]
+    peak = np.concatenate(shifted)[..., 0].sum(axis=0).argmax()
+    return [np.roll(run, bins // 2 - peak, axis=1) for run in shifted]
+
+
+def _speed(samples: Samples, band: Band, forward: list[np.ndarray], wavelength: float) -> Estimate:
+    """From the advance of the phase between samples, if no particle can go half a wavelength meanwhile."""
+    series = []
+    for take, turns, facing in zip(samples.takes, band.turns, forward, strict=True):
+        if len(turns) > 1 and (gap := take.steps[1] - take.steps[0]) * top_speed(samples.attributes) < wavelength / 2:
+            sign = np.where(facing, 1, -1)
+            advance = (np.diff(turns * sign) + 0.5) % 1 - 0.5
+            series.append((advance * sign[1:] * wavelength / gap)[:, None])
+    if not series:
+        return UNKNOWN
+    value, error, _ = means(series)
+    return Estimate(float(value[0]), float(error[0]))
+
+
+def _table(slices: list[np.ndarray], area: float) -> pd.DataFrame:
+    """A mean heading is a ratio of two means, whose error is that of its first-order change."""
+    every_sample = np.concatenate(slices)
+    mean, counted = every_sample.mean(axis=0), every_sample[..., 0].sum(axis=0)
+    density = means([run[..., 0] / area for run in slices], np.sqrt(counted) / len(every_sample) / area)
+    columns = {"density": density.value, "density_error": density.error}
+    flags = density.flags
+    empty = np.where(counted > 0, 0, np.nan)
+    for k, name in enumerate(ORDERS, 1):
+        scale = np.where(counted > 0, mean[:, 0], 1)
+        ratio = mean[:, k] / scale
+        changes = [(run[..., k] - ratio * run[..., 0]) / scale for run in slices]
+        found = means(changes, np.sqrt((1 - ratio**2).clip(0) / 2 / counted.clip(1)))
+        columns |= {name: ratio + empty, f"{name}_error": found.error + empty}
+        flags = np.where((flags == "") & (name == "order"), found.flags, flags)
+    return pd.DataFrame(columns | {"flags": flags})
