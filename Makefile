@@ -3,21 +3,26 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q
 MPIEXEC = $(BIN)/mpiexec
+OPEN_MPI = mpiexec.openmpi --allow-run-as-root --oversubscribe --mca btl self,vader --mca pml ob1
 MPI_TESTS = $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
 RANKS ?= 2
+# One more than there are cores, since the tests under SLURM mostly wait.
+WORKERS ?= $(shell nproc | awk '{ print ($$1 < 6 ? $$1 + 1 : 6) }')
 SCRIPTS = $(BIN)/python analysis/scripts
-INSTALL = $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
+PIP_INSTALL = pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+NEWEST = $(shell sed -n 's/.*Programming Language :: Python :: \([0-9.]*\)".*/\1/p' pyproject.toml | tail -n 1)
+NEWEST_PYTHON ?= PYENV_VERSION=$(NEWEST) python$(NEWEST)
 
 unexport PYTHONDONTWRITEBYTECODE  # modules are compiled at their first use, not at install
 
-.PHONY: quickstart test test-ranks test-slow test-mpio lint benchmark lock paper preview figures
+.PHONY: quickstart test test-ranks test-slow test-mpio test-newest lint benchmark lock paper preview figures
 
 quickstart: $(VENV)/with-mpich  ## install, run a small sweep on two ranks, and write its report
 	$(MPIEXEC) -n 2 $(BIN)/mpispp jobs/quickstart.toml
 	$(BIN)/mpispp-analysis report results/quickstart
 
 test: $(VENV)/with-mpich $(VENV)/with-dev
-	$(PYTEST) -m 'not slow and not mpi'
+	$(PYTEST) -m 'not slow and not mpi' --numprocesses $(WORKERS) --dist loadgroup
 	$(MAKE) --no-print-directory test-ranks
 
 test-ranks:  ## the tests under pytest-mpi, on 2, 3 and 4 ranks; only rank 0 reports
@@ -33,7 +38,14 @@ test-slow: $(VENV)/with-mpich $(VENV)/with-dev  ## long validation: steady state
 # Needs Debian's openmpi-bin, libopenmpi-dev, libhdf5-openmpi-dev and pkg-config.
 test-mpio: .venv-mpio/ready  ## the tests on ranks again, with Open MPI and h5py's own mpio driver
 	.venv-mpio/bin/python -c 'import h5py; assert h5py.get_config().mpi'
-	$(MAKE) test-ranks VENV=.venv-mpio MPIEXEC='mpiexec.openmpi --allow-run-as-root --oversubscribe'
+	$(MAKE) --no-print-directory test-ranks VENV=.venv-mpio MPIEXEC='$(OPEN_MPI)'
+
+test-newest: .venv-newest/ready  ## a short run, its report and the quickest tests, on the newest Python
+	.venv-newest/bin/python --version
+	rm -rf results/newest
+	.venv-newest/bin/mpiexec -n 2 .venv-newest/bin/mpispp jobs/quickstart.toml --steps 2000 --output results/newest
+	.venv-newest/bin/mpispp-analysis report results/newest
+	.venv-newest/bin/python -m pytest -q tests/rules/test_mistakes.py tests/rules/test_graphs.py tests/test_format_1.py
 
 paper: $(VENV)/with-mpich  ## simulate and draw all of docs/paper.md; run it again to resume
 	for job in fig1 fig2 fig3 fig4 fig5 fig6 fig7 readings starts short large; do \
@@ -71,13 +83,18 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/with-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[$*]'
+	$(BIN)/$(PIP_INSTALL) --editable '.[$*]'
 	touch $@
 
-.venv-mpio/ready:
+.venv-mpio/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-mpio
-	.venv-mpio/bin/pip install --quiet --upgrade mpi4py numpy cython pkgconfig setuptools wheel packaging
+	.venv-mpio/bin/$(PIP_INSTALL) --upgrade mpi4py numpy cython pkgconfig setuptools wheel packaging
 	CFLAGS='-O0 -g0' CC=mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi \
-		.venv-mpio/bin/pip install --quiet --no-build-isolation --no-binary h5py h5py
-	.venv-mpio/bin/pip install --quiet --editable . pytest pytest-mpi hypothesis
+		.venv-mpio/bin/$(PIP_INSTALL) --no-build-isolation --no-binary h5py h5py
+	.venv-mpio/bin/$(PIP_INSTALL) --editable . pytest pytest-mpi hypothesis
+	touch $@
+
+.venv-newest/ready: pyproject.toml constraints.txt
+	$(NEWEST_PYTHON) -m venv .venv-newest
+	.venv-newest/bin/$(PIP_INSTALL) --editable '.[mpich]' pytest pytest-mpi hypothesis
 	touch $@

@@ -12,6 +12,21 @@ os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # tests start more r
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Under xdist, keep together the tests that share a costly fixture, such as SLURM's cluster.
+
+    Groups are handed out largest first, so the single tests fill the gaps at the end.
+    """
+    if not config.pluginmanager.hasplugin("xdist"):
+        return
+    for item in items:
+        if any(fixtures[-1].scope == "module" for fixtures in item._fixtureinfo.name2fixturedefs.values()):
+            item.add_marker(
+                pytest.mark.xdist_group("slurm" if "cluster" in item.fixturenames else item.path.stem)
+            )
+
+
 def pytest_runtest_logreport(report):
     """A failure on one rank would leave the others waiting for it."""
     mpi = sys.modules.get("mpi4py.MPI")
