@@ -39,7 +39,9 @@ def _mentioned(code: CodeType, names: Mapping[str, Any]) -> Iterator[tuple[Any, 
         if op in ("LOAD_GLOBAL", "LOAD_NAME") or (op == "LOAD_DEREF" and name in code.co_freevars):
             thing = names.get(name)
         elif op in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(thing, ModuleType):
-            thing = vars(thing).get(name)
+            thing = getattr(thing, name, None)
+        elif op == "IMPORT_NAME" and code.co_name != "<module>":
+            thing = ModuleType(name)
         elif op != "EXTENDED_ARG":
             thing = None
         if thing is not None and instruction.positions:

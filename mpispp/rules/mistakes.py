@@ -43,6 +43,8 @@ _INSTEAD = {
     "linalg.norm": "abs(z)",
     "cross": "(np.conj(a) * b).imag",
     "isclose": "abs(a - b) < 1e-6",
+    "right_shift": "np.floor(x / 2**k)",
+    "left_shift": "x * 2**k",
     "any": "a | b",
     "all": "a & b",
     **dict.fromkeys(("min", "amin"), "np.minimum(a, b)"),
@@ -53,6 +55,7 @@ _INSTEAD = {
     **dict.fromkeys(("dot", "vdot", "inner", "matmul"), "(np.conj(a) * b).real"),
     **dict.fromkeys(("select", "choose", "piecewise"), "np.where(condition, a, b)"),
     **dict.fromkeys(("isnan", "isfinite", "nan_to_num"), "np.where(r > 0, x / r, 0) around the cause"),
+    **dict.fromkeys(("shape", "size", "full_like"), "a plain number, which stands for all particles"),
     **dict.fromkeys(("sum", "mean"), "the term in pair(), and read its sum over the neighbours from `near`"),
 }
 _NUMPY_NAMES = {"atan2": "arctan2", "pow": "power", "fabs": "abs", "phase": "angle"} | {
@@ -175,6 +178,10 @@ def _problem(error: BaseException, code: str) -> str:
         return f"{text}; begin the file with `import numpy as np`"
     if isinstance(error, NameError) and error.name == "random":
         return f"{text}; only step() is given `random`, so draw there, and pass the number to a helper"
+    if isinstance(error, NameError) and error.name in ("other", "offset"):
+        return f"{text}; only pair() sees a neighbour, so return a term there, and read its sum from `near`"
+    if isinstance(error, NameError) and error.name == "near":
+        return f"{text}; only step() is given `near`, once all terms are summed"
     if isinstance(error, NameError):
         return f"{text}; define it, or make it a parameter, as in step(me, near, random, *, {error.name}=1.0)"
     if isinstance(error, ImportError):

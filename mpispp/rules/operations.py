@@ -79,8 +79,11 @@ def _bitwise(op: str, symbol: str) -> Callable[..., Formula]:
     def function(*numbers: Number) -> Formula:
         if all(map(is_truth, numbers)):
             return apply(op, *map(nonzero, numbers))
-        if op != "not" and all(map(is_binary, numbers)):
+        # A plain 0 or 1 here is what Python makes of `a > 0 & b`, which means a > (0 & b).
+        if op != "not" and all(is_binary(n) and not as_real(n).is_known for n in numbers):
             return as_real(apply(op, *map(nonzero, numbers)))
+        if op == "xor":
+            raise Mistake("^ needs truth values, not numbers; write ** for a power")
         raise Mistake(
             f"{symbol} needs truth values, not numbers; put each comparison in brackets, as in "
             "(a > 0) & ~(b < 1), and write me.id % 2 == 1 for an odd id"

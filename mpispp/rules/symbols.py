@@ -137,7 +137,7 @@ class Symbol(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):  # numpy and notebooks probe for such names
             raise AttributeError(name)
-        if name in ("sum", "mean", "any", "all", "min", "max", "dot", "round"):
+        if name in ("sum", "mean", "any", "all", "min", "max", "dot", "round", "shape", "size"):
             raise unknown_function(name)
         raise Mistake(
             f"a number has no .{name}; a vector is a complex number z, "
@@ -158,7 +158,10 @@ class Symbol(NDArrayOperatorsMixin):
     def _no_arrays(self, *values: object, **options: object) -> NoReturn:
         raise Mistake(_NO_ARRAYS)
 
-    __array__ = __len__ = __iter__ = __getitem__ = __setitem__ = __hash__ = _no_arrays
+    def __array__(self, *values: object, **options: object) -> NoReturn:
+        raise Mistake(f"{_NO_ARRAYS}; leave out np.array, np.asarray and np.float64")
+
+    __len__ = __iter__ = __getitem__ = __setitem__ = __hash__ = _no_arrays
 
     def __format__(self, specification: str) -> str:
         return repr(self)

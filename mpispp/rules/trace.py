@@ -19,6 +19,8 @@ MAX_NODES = 1000
 
 Function = Callable[..., Any]
 
+_IS_TRUE = r"^[^#]*\.state is (not )?(True|False)\b"  # which no symbol can notice
+
 
 class Trace(NamedTuple):
     graph: Graph
@@ -172,6 +174,8 @@ def trace(pair: Function | None, step: Function) -> Trace:
     for function in filter(None, (pair, step)):
         if place := foreign_random.in_function(function):
             raise place.error(foreign_random.ADVICE)
+        if re.search(_IS_TRUE, (place := place_of(function, _IS_TRUE)).code):
+            raise place.error("`is` asks about the Python object, not the value; write me.state or ~me.state")
     first = _once(pair, step)
     for count, limit, what, function in (
         (len(first.graph.terms), MAX_SUMS, "real sums (a complex term is two)", pair or step),
