@@ -103,7 +103,7 @@ FILES = [
     ("def step(me, near):\n    return {}", 1, "def step(me, near, random"),
     ("def step(me, near, random, noise=0.1):\n    return {}", 1, "random, *, noise="),
     ("def step(me, near, random, *, noise):\n    return {}", 1, "needs a default"),
-    ("def step(me, near, random, *, kind='a'):\n    return {}", 1, "real number"),
+    ("def step(me, near, random, *, shape='a'):\n    return {}", 1, "real number"),
     ("def step(me, near, random, *, on=True):\n    return {}", 1, "write on=1"),
     ("def step(me, near, random, *, η=0.1):\n    return {}", 1, "ASCII"),
     ("def step(me, near, random, *,\n         density=1):\n    return {}", 2, '"density" is reserved'),
