@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -13,20 +14,20 @@ from mpi4py import MPI
 from benchmarks.measuring import alternately, median, print_table, spread
 from benchmarks.states import REGIMES, steady
 from mpispp.parallel import SOLO, Comm
-from mpispp.storage.schema import is_framed, run_layout, size_of
+from mpispp.storage.schema import frames_schema, is_framed, size_of
 from mpispp.storage.snapshot import write_particles
-from mpispp.storage.writer import create
+from mpispp.storage.writer import Writer
 
 PARTICLES, ROUNDS = 4 * 10**6, 9
 
 
 def row(comm: Comm, folder: Path) -> list[object]:
     system = steady(PARTICLES, comm, **REGIMES["critical"])._system
-    layout = run_layout(PARTICLES, 1, ROUNDS + 1)
+    layout = frames_schema(PARTICLES, ROUNDS + 1, images=False)
     size = size_of({name: each for name, each in layout.items() if is_framed(name)}) // (ROUNDS + 1)
     data, frames = np.random.default_rng(0).bytes(size // comm.size), iter(range(ROUNDS + 1))
     with (
-        create(folder / "frames.h5", comm, {}, layout) as writer,
+        closing(Writer(folder / "frames.h5", comm, {}, layout)) as writer,
         open(folder / f"{comm.size}-{comm.rank}", "wb") as own,
         open(folder / f"{comm.size}", "wb") as shared,
     ):
@@ -36,7 +37,7 @@ def row(comm: Comm, folder: Path) -> list[object]:
             os.fsync(descriptor)
 
         def frame() -> None:
-            write_particles(writer, system.in_order(), system.model.box, next(frames))
+            write_particles(writer, system, next(frames))
             writer.sync()
 
         rivals = (

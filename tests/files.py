@@ -4,20 +4,29 @@ import h5py
 
 from mpispp.parallel import SOLO
 from mpispp.storage.recorder import Recorder
+from mpispp.workflow.workspace import Workspace
 from tests.cli.launching import datasets
 
 
+def paths(run, output):
+    return Workspace(output).files(run)
+
+
+def recorder_of(run, output, comm=SOLO, *, at=None, **options):
+    """A recorder that has come to the step `at`, by default the last."""
+    recorder = Recorder(run, paths(run, output), comm, **options)
+    recorder.advance((run.steps if at is None else at) - recorder.step)
+    return recorder
+
+
 def record(run, output, comm=SOLO, **options):
-    recorder = Recorder(run, output, comm, **options)
-    recorder.advance(run.steps)
-    recorder.finish()
-    return run.path(output)
+    recorder_of(run, output, comm, **options).finish()
+    return paths(run, output).finished
 
 
-def interrupt(run, output, checkpoint_at, comm=SOLO):
+def interrupt(run, output, checkpoint_at, comm=SOLO, **options):
     """Leave the folder as a kill would, a while after a checkpoint."""
-    recorder = Recorder(run, output, comm)
-    recorder.advance(checkpoint_at - recorder.step)
+    recorder = recorder_of(run, output, comm, at=checkpoint_at, **options)
     recorder.checkpoint()
     recorder.advance(77)
     recorder.close()

@@ -9,7 +9,7 @@ from mpispp.cli.screen import say
 from mpispp.parallel import Comm, on_root
 from mpispp.units import counted
 from mpispp.workflow.claims import Claims
-from mpispp.workflow.collect import ENSEMBLE, check_collectable
+from mpispp.workflow.collect import check_collectable
 from mpispp.workflow.control import Control
 from mpispp.workflow.execute import collect_in_turn
 from mpispp.workflow.workspace import Workspace
@@ -22,5 +22,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace, comm: Comm) -> int:
     on_root(comm, lambda: check_collectable(options.output))
     runs = collect_in_turn(Claims(Workspace(options.output), Slurm()), comm, Control())
-    say(f"Collected {counted(runs, 'run')} into {options.output / ENSEMBLE}")
+    say(f"Collected {counted(runs, 'run')} into {Workspace(options.output).ensemble}")
     return codes.DONE

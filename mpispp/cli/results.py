@@ -6,15 +6,15 @@ import shlex
 from mpispp.cli.screen import complain, print_table, say
 from mpispp.job.job import Job
 from mpispp.units import counted, duration_text, size_text
-from mpispp.workflow.collect import ENSEMBLE
 from mpispp.workflow.execute import Outcome
-from mpispp.workflow.overview import SHOWN, Point, overview, setting, varying_keys
+from mpispp.workflow.overview import M0, M1, Point, overview, setting, varying_keys
 from mpispp.workflow.plan import Plan
 from mpispp.workflow.resources import PROCESS_BYTES
-from mpispp.workflow.workspace import Task
+from mpispp.workflow.workspace import Task, Workspace
 
 _POINTS = 30
 _FAILURES = 5
+_LABELS = {M0: "M0", M1: "M1"}
 
 
 def _hours(seconds: float) -> str:
@@ -43,20 +43,31 @@ def print_plan(job: Job, plan: Plan) -> None:
         say(f"Note: {note}")
 
 
-def _measured(point: Point) -> list[object]:
-    largest_nonaligner, largest_aligner, polarization = point.means
-    means = f"{largest_nonaligner:.1f}", f"{largest_aligner:.1f}", f"{polarization:.3f}"
-    return [*point.settings.values(), point.runs, *means]
+def _print_overview(job: Job) -> None:
+    points, total = overview(job, _POINTS)
+    labels = {name: _LABELS.get(name, name) for name in points[0].means}
+    legend = "M0, M1: the largest cluster of non-aligners, of aligners."
+    if any(run.model.rule for run in job.runs):
+        legend = "M0, M1: the largest cluster in state 0, in state 1."
+        if not any(point.means[M0] for point in points):  # as with every rule that has no states
+            del labels[M0]
+            labels[M1], legend = "cluster", "Cluster: the particles in the largest one."
+
+    def row(point: Point) -> list[object]:
+        means = (f"{point.means[name]:.{1 if name in (M0, M1) else 3}f}" for name in labels)
+        return [*point.settings.values(), point.runs, *means]
+
+    say()
+    print_table([*points[0].settings, "runs", *labels.values()], map(row, points))
+    if len(points) < total:
+        say(f"({len(points)} of {total:,} points)")
+    say(f"Means over the second half of each run. {legend}\n")
 
 
 def _print_results(job: Job) -> None:
-    points, total = overview(job, _POINTS)
-    say()
-    print_table([*points[0].settings, "runs", *SHOWN], map(_measured, points))
-    if len(points) < total:
-        say(f"({len(points)} of {total:,} points)")
-    say("Means over the second half of each run. M0, M1: the largest cluster of non-aligners, of aligners.\n")
-    say(f"Results are in {job.output}: a file for each run in runs/, and all of them in {ENSEMBLE}")
+    _print_overview(job)
+    ensemble = Workspace(job.output).ensemble.name
+    say(f"Results are in {job.output}: a file for each run in runs/, and all of them in {ensemble}")
     say(f"Next: mpispp-analysis report {shlex.quote(str(job.output))}")
     say(f"The job is done: {len(job.runs):,} of {counted(len(job.runs), 'run')}")
 
@@ -71,7 +82,11 @@ def print_outcome(job: Job, outcome: Outcome, elapsed: float, ranks: int) -> Non
     if outcome.failures:
         say(f"{left} unfinished; see mpispp status {shlex.quote(str(job.output))}")
     elif outcome.stopped_by:
-        when = f"with {left} to go" if outcome.unfinished else f"before {ENSEMBLE} was written"
+        when = (
+            f"with {left} to go"
+            if outcome.unfinished
+            else f"before {Workspace(job.output).ensemble.name} was written"
+        )
         say(f"Stopped by {outcome.stopped_by} {when}. All work is saved, and the same command carries on")
     elif outcome.unfinished:
         say(f"Nothing is left to take in {job.output}: {left} still in the hands of live launches")

@@ -1,5 +1,8 @@
 """A checksum whose parts simply add up, so that ranks can each take a part of a dataset."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from mpispp.parallel import chunks
@@ -24,3 +27,20 @@ def checksum(values: np.ndarray, first: int = 0) -> int:
 def key_of(name: str, frame: int | None) -> str:
     """The row of a file's `checksums` for a dataset, or for one frame of it."""
     return name if frame is None else f"{name}/{frame}"
+
+
+def attribute_checksum(value: Any) -> int:
+    """The sum over one 64-bit number, or over the bytes of text."""
+    if not isinstance(value, str):
+        return (int(np.array(value).view(np.uint64)) + 1) % MODULUS
+    return checksum(np.frombuffer(value.encode(errors="surrogateescape"), np.uint8))
+
+
+def as_table(checksums: Mapping[str, int]) -> np.ndarray:
+    rows = [(key.encode(), value) for key, value in checksums.items()]
+    width = max((len(key) for key, _ in rows), default=1)
+    return np.array(rows, [("path", f"S{width}"), ("value", np.uint64)])
+
+
+def from_table(table: np.ndarray) -> dict[str, int]:
+    return {key.decode(errors="replace"): value for key, value in table.tolist()}

@@ -1,24 +1,77 @@
 """The samples that a run has taken so far. Every rank keeps the same copy."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
+from mpispp.errors import InputError
 from mpispp.observables import OBSERVABLES, size_edges
 from mpispp.storage.run import Run
-from mpispp.storage.schema import KINDS, MAX_BLOCKS, block_length
+from mpispp.storage.schema import KINDS, MAX_BLOCKS, MIXED_CODE, UNKNOWN_CODE, Shape, block_length
+
+MAX_VALUES = 250_000_000  # of one own observable in a run: every rank holds them all
+
+Observables = Mapping[str, Callable[[Any], Any]]  # a user's own, as functions of a System
+
+
+def code_of(observable: Callable[..., Any]) -> int:
+    """The number under which a file remembers the function's `digest`, if it has one."""
+    if not (digest := getattr(observable, "digest", "")):
+        return UNKNOWN_CODE
+    return int.from_bytes(hashlib.sha256(digest.encode()).digest()[:8]) | 4  # above the codes with a meaning
+
+
+def differs(stored: int, code: int) -> bool:
+    """Whether stored values are known not to be all from this code."""
+    return stored != code and UNKNOWN_CODE not in (stored, code) or stored == MIXED_CODE
+
+
+def checked_value(name: str, value: object) -> np.ndarray:
+    """What an own observable returned, as float64."""
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind not in "biuf" or not array.size:
+        raise InputError(
+            f"the observable {name} must return one real number, or an array of them, not {value!r:.200}"
+        )
+    return array.astype(np.float64)
 
 
 class History:
-    def __init__(self, run: Run, own_observables: Iterable[str]) -> None:
-        self.count = 0
+    def __init__(self, run: Run) -> None:
+        self.count, self._room = 0, run.samples
         self.edges = size_edges(run.model.particles)
         self.series = {name: np.zeros(run.samples, kind) for name, kind in OBSERVABLES.items()}
-        self.series |= {name: np.full(run.samples, np.nan) for name in own_observables}
         self.histograms = np.zeros((len(KINDS), MAX_BLOCKS, len(self.edges) - 1), np.int64)
 
-    def add(self, values: Mapping[str, float], histograms: np.ndarray) -> None:
+    @property
+    def own_shapes(self) -> dict[str, Shape]:
+        """The shape of a sample of each own observable."""
+        return {name: self.series[name].shape[1:] for name in sorted(self.series.keys() - OBSERVABLES.keys())}
+
+    def declare(self, name: str, shape: Shape) -> None:
+        """Make room for an own observable, which is NaN wherever it is not measured."""
+        if name not in self.series:
+            if self._room * np.prod(shape, dtype=float) > MAX_VALUES:
+                raise InputError(
+                    f"the observable {name} has the shape {shape}, and {self._room:,} samples of it are more "
+                    f"than the limit of {MAX_VALUES:,} values; return fewer, or raise sample_every"
+                )
+            self.series[name] = np.full((self._room, *shape), np.nan)
+        elif (earlier := self.series[name].shape[1:]) != shape:
+            raise InputError(
+                f"the observable {name} returned the shape {shape}, but {earlier} before; "
+                "return one shape at every sample, or give it another name"
+            )
+
+    def add(self, values: Mapping[str, Any], histograms: np.ndarray) -> None:
         for name, value in values.items():
+            if isinstance(value, np.ndarray):  # an own observable's
+                self.declare(name, value.shape)
             self.series[name][self.count] = value
         length = block_length(self.count + 1)
         if self.count and length != block_length(self.count):
@@ -39,11 +92,14 @@ class History:
         }
 
     def restore(self, datasets: Mapping[str, np.ndarray]) -> None:
-        """Continue from stored `datasets`. A user's observable is NaN wherever it was not recorded."""
+        """Continue from stored `datasets`. A built-in observable that they lack is NaN so far."""
         self.count = len(datasets["observables/step"])
+        for name in OBSERVABLES:
+            self.series[name][: self.count] = datasets.get(f"observables/{name}", np.nan)
         for path, values in datasets.items():
             group, _, name = path.partition("/")
-            if group == "observables":
-                self.series.setdefault(name, np.full(len(self.series["step"]), np.nan))[: self.count] = values
-            elif name in KINDS:
+            if group == "observables" and name not in OBSERVABLES:
+                self.declare(name, values.shape[1:])
+                self.series[name][: self.count] = values
+            elif group == "clusters" and name in KINDS:
                 self.histograms[KINDS.index(name), : len(values)] = values

@@ -1,20 +1,32 @@
 """One run: what to compute, what it is called, and what it costs."""
 
+import math
+import re
 from dataclasses import dataclass
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 from mpispp.errors import InputError
 from mpispp.identity import MAX_SEED, STARTS, Start, fingerprint, noise_key
 from mpispp.model import MAX_STEPS, Model, checked_number, settings
-from mpispp.storage.schema import run_layout, size_of
+from mpispp.observables import field_shape
+from mpispp.storage.schema import (
+    Schema,
+    fields_schema,
+    frames_schema,
+    samples_schema,
+    size_of,
+    state_schema,
+    without_defaults,
+)
 from mpispp.version import ARITHMETIC_REVISION
 
-__all__ = ["STARTS", "Run", "Start"]
+__all__ = ["RECORDING_KEYS", "STARTS", "Run", "Start"]
 
 MAX_SAMPLES = 10_000_000
-MAX_FRAMES = 100_000
+MAX_FRAMES = 100_000  # and as many fields
+MAX_CELLS = 250_000_000  # of a field: rank 0 holds one whole
+RECORDING_KEYS = ("sample_every", "frame_every", "field_every", "field_cell")  # fixed once a run is stored
 _METADATA_BYTES = 20_000
 _RANGES = {
     "steps": (0, MAX_STEPS),
@@ -27,8 +39,18 @@ _RANGES = {
 
 
 @cache  # the many runs of a job have few shapes
-def _file_bytes(particles: int, samples: int, frames: int) -> int:
-    return _METADATA_BYTES + size_of(run_layout(particles, samples, frames))
+def _checkpoint_bytes(particles: int, samples: int, discs: int, images: bool) -> int:
+    schema = samples_schema(particles, samples, {}) | state_schema(particles, discs, images=images)
+    return _METADATA_BYTES + size_of(schema)
+
+
+def _label(model: Model) -> str:
+    """The readable part of a name. A rule goes by its digest, so that renaming its file renames no run."""
+    if not model.rule:
+        return f"phi{model.threshold:g}_eta{model.noise:g}"
+    shown = sorted(model.parameters.items())[:4]
+    values = (f"{re.sub('[^A-Za-z0-9]', '', key)[:12]}{value:g}" for key, value in shown)
+    return "_".join([f"rule{model.rule.digest[:6]}", *values])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,34 +68,39 @@ class Run:
     def __post_init__(self) -> None:
         for key, (low, high) in _RANGES.items():
             object.__setattr__(self, key, checked_number(key, getattr(self, key), low, high, whole=True))
-        object.__setattr__(self, "field_cell", checked_number("field_cell", self.field_cell, 0.01, 1_000_000))
+        cell = checked_number("field_cell", self.field_cell, 0.01, 1_000_000)
+        object.__setattr__(self, "field_cell", cell if self.field_every else 1.0)
         if self.start.particles not in (None, self.model.particles):
             raise InputError(
                 f"particles = {self.model.particles}, but {self.start.source} holds {self.start.particles}; "
                 "leave particles out"
             )
-        for count, what, limit in ((self.samples, "sample", MAX_SAMPLES), (self.frames, "frame", MAX_FRAMES)):
+        for count, what, limit in (
+            (self.samples, "sample", MAX_SAMPLES),
+            (self.frames, "frame", MAX_FRAMES),
+            (self.fields, "field", MAX_FRAMES),
+        ):
             if count > limit:
                 raise InputError(f"a run takes at most {limit:,} {what}s, not {count:,}; raise {what}_every")
+        if self._cells > MAX_CELLS:
+            raise InputError(
+                f"field_cell = {cell:g} makes {self._cells:,} cells, and the limit is {MAX_CELLS:,}; raise it"
+            )
 
     @cached_property
     def name(self) -> str:
         model, digest = self.model, fingerprint(self.model, self.start, self.seed, self.replica).hex()[:12]
-        physics = f"N{model.particles}_rho{model.density:g}_phi{model.threshold:g}_eta{model.noise:g}"
+        physics = f"N{model.particles}_rho{model.density:g}_{_label(model)}"
         return f"{physics}_seed{self.seed}_r{self.replica}_{digest}"
 
     @property
     def key(self) -> tuple[int, int]:
         return noise_key(self.model, self.start, self.seed, self.replica)
 
-    def path(self, output: Path) -> Path:
-        return output / "runs" / f"{self.name}.h5"
-
-    def checkpoint_path(self, output: Path) -> Path:
-        return output / "checkpoints" / f"{self.name}.h5"
-
-    def draft_path(self, output: Path) -> Path:
-        return output / "checkpoints" / f"{self.name}.draft"
+    @property
+    def recording(self) -> list[float]:
+        """The values of RECORDING_KEYS, without those of fields if there are none."""
+        return [getattr(self, key) for key in RECORDING_KEYS[: 4 if self.field_every else 2]]
 
     @property
     def samples(self) -> int:
@@ -84,28 +111,52 @@ class Run:
         return self.steps // self.frame_every + 1 if self.frame_every else 0
 
     @property
-    def attributes(self) -> dict[str, Any]:
-        """What a run file says about its run."""
-        start = {"start": self.start.source, "start_digest": self.start.digest, "box": self.model.box}
-        own = {key: getattr(self, key) for key in _RANGES if key != "field_every"}
-        return settings(self.model) | start | own | {"arithmetic_revision": ARITHMETIC_REVISION}
+    def fields(self) -> int:
+        return self.steps // self.field_every + 1 if self.field_every else 0
 
     @property
-    def disk_bytes(self) -> int:
-        """The size of the finished file."""
-        return _file_bytes(self.model.particles, self.samples, self.frames)
+    def _cells(self) -> int:
+        return math.prod(field_shape(self.model, self.field_cell)) if self.field_every else 0
+
+    @property
+    def has_draft(self) -> bool:
+        return bool(self.frame_every or self.field_every)
+
+    def draft_schema(self, *, images: bool = True) -> Schema:
+        """The frames and fields, which a checkpoint leaves to its draft."""
+        frames = frames_schema(self.model.particles, self.frames, images=images)
+        return frames | fields_schema(field_shape(self.model, self.field_cell), self.fields)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a run file says about its run."""
+        model, start = self.model, {"start": self.start.source, "start_digest": self.start.digest}
+        box = dict(zip(("box", "box_x", "box_y"), (model.box, *model.sides), strict=True))
+        own = {key: getattr(self, key) for key in (*_RANGES, "field_cell")}
+        record = {"arithmetic_revision": ARITHMETIC_REVISION} | (
+            {"rule_text": model.rule.text} if model.rule else {}
+        )
+        return without_defaults(settings(model) | start | box | own | record)
 
     @property
     def checkpoint_bytes(self) -> int:
-        return _file_bytes(self.model.particles, self.samples, 0)
+        model = self.model
+        discs = model.random_discs + (len(model.obstacles.table) if model.obstacles else 0)
+        return _checkpoint_bytes(model.particles, self.samples, discs, self.frame_every > 0)
+
+    @property
+    def disk_bytes(self) -> int:
+        """The size of the finished file, without own observables."""
+        return self.checkpoint_bytes + (size_of(self.draft_schema()) if self.has_draft else 0)
 
     @property
     def memory_bytes(self) -> int:
         """A generous peak over all ranks, without the Python processes themselves."""
-        return 80 * self.model.particles + 80 * self.samples
+        return (100 if self.frame_every else 80) * self.model.particles + 90 * self.samples + 48 * self._cells
 
     @property
     def core_seconds(self) -> float:
         """A rough cost on one recent core. Particles gather, so it grows more slowly than the density."""
         step = 1.5e-6 + self.model.particles * (22 + 2 * self.model.density) * 1e-9
-        return 0.01 + step * (self.steps + 2 * self.samples + 8 * (self.frames + 1)) + 5e-5 * self.samples
+        steps = self.steps + 2 * self.samples + 8 * (self.frames + 1) + self.fields
+        return 0.01 + step * steps + 5e-5 * self.samples + 3e-8 * self._cells * self.fields

@@ -1,7 +1,7 @@
 """The ranks of a communicator write one HDF5 file together, each its own rows."""
 
+import errno
 import math
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,62 +13,76 @@ import numpy as np
 
 from mpispp.errors import RunError
 from mpispp.parallel import Comm, on_root, summed, together
-from mpispp.storage.checksums import MODULUS, checksum, key_of
+from mpispp.storage.checksums import MODULUS, as_table, checksum, key_of
 from mpispp.storage.drivers import Place, open_driver
-from mpispp.storage.schema import Layout, is_framed
-from mpispp.storage.skeleton import create_skeleton
+from mpispp.storage.publish import publish, token
+from mpispp.storage.schema import Schema, is_framed
+from mpispp.storage.skeleton import Labels, create_skeleton
 
 MAX_WRITE = 2**30  # bytes in one call: MPI libraries before MPI-4 count them in 32 bits
 T = TypeVar("T")
 
 
-def _checksum_keys(layout: Layout) -> list[str]:
+class Superseded(RunError):
+    """Another launch cleared this writer's file away. A new writer can carry on from what is stored."""
+
+
+def _checksum_keys(schema: Schema) -> list[str]:
     return [
         key_of(name, frame)
-        for name, (shape, _) in layout.items()
+        for name, (shape, _) in schema.items()
         for frame in (range(shape[0]) if is_framed(name) else [None])
     ]
 
 
-def _rename(source: Path, target: Path) -> None:
-    target.parent.mkdir(exist_ok=True)
-    source.replace(target)
-    folder = os.open(target.parent, os.O_RDONLY)
-    with suppress(OSError):  # some file systems cannot sync a folder
-        os.fsync(folder)
-    os.close(folder)
-
-
 class Writer:
-    """A file in the making, under a temporary name until it is moved. Every method is collective."""
+    """A file that will become `target`, under a name that no other writer has. Every method is collective."""
 
-    def __init__(self, path: Path, comm: Comm, attributes: Mapping[str, Any], layout: Layout) -> None:
-        self.comm, self._keys = comm, _checksum_keys(layout)
-        row = np.dtype([("path", f"S{max(len(key.encode()) for key in self._keys)}"), ("value", np.uint64)])
-        self.layout: Layout = layout | {"checksums": ((len(self._keys),), row)}
+    def __init__(
+        self,
+        target: Path,
+        comm: Comm,
+        attributes: Mapping[str, Any],
+        schema: Schema,
+        *,
+        labels: Labels | None = None,
+        path: Path | None = None,
+    ) -> None:
+        self.target, self.comm, self._keys = target, comm, _checksum_keys(schema)
+        self.path: Path = comm.bcast(path or target.with_name(f"{target.name}.{token()}.tmp"))
+        row = as_table({max(self._keys, key=lambda key: len(key.encode())): 0}).dtype
+        self.schema: Schema = schema | {"checksums": ((len(self._keys),), row)}
         self._sums: Counter[str] = Counter()
-        self._shown = path
-        self.path = path.with_name(f"{path.name}.{comm.bcast(os.urandom(4).hex())}.tmp")
+        self._sizes = {name: math.prod(shape) for name, (shape, _) in schema.items()}
+        self._written = dict.fromkeys(schema, 0)  # elements, by this rank
+        self._is_open = False
 
         def begin() -> dict[str, int]:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            for folder in {self.path.parent, target.parent}:
+                folder.mkdir(parents=True, exist_ok=True)
             try:
-                return create_skeleton(self.path, attributes, self.layout)
+                return create_skeleton(self.path, attributes, self.schema, labels or {})
             except (OSError, RuntimeError) as error:
                 self.path.unlink(missing_ok=True)
-                raise OSError(str(error)) from error
+                raise OSError(getattr(error, "errno", None), str(error)) from error
 
+        self._offsets: dict[str, int] = {}
         self._offsets = self._guarded(begin, on_root)
-        self._driver = self._guarded(lambda: open_driver(self.path, comm))
+        with self.or_discard():
+            self._driver = self._guarded(lambda: open_driver(self.path, comm))
+        self._is_open = True
 
     def _guarded(self, work: Callable[[], T], how: Callable[[Comm, Callable[[], T]], T] = together) -> T:
         try:
             return how(self.comm, work)
         except OSError as error:
-            raise RunError(f"cannot write {self._shown}: {error.strerror or error}") from error
+            # MPI-IO gives no error number, so look whether the file is still there.
+            gone = self._offsets and self.comm.bcast(self.comm.rank == 0 and not self.path.exists())
+            kind = Superseded if gone or error.errno == errno.ESTALE else RunError
+            raise kind(f"cannot write {self.target}: {error.strerror or error}") from error
 
     def place(self, name: str, first_row: int, rows: int, frame: int | None) -> Place:
-        shape, kind = self.layout[name]
+        shape, kind = self.schema[name]
         lead = () if frame is None else (frame,)
         if first_row + rows > shape[len(lead)] and rows:
             raise IndexError(f"{name} has no row {first_row + rows - 1}")
@@ -78,11 +92,12 @@ class Writer:
 
     def write(self, name: str, first_row: int, array: np.ndarray, frame: int | None = None) -> None:
         """Write this rank's rows, which may be none, of a dataset or of one frame of it."""
-        shape, kind = self.layout[name]
+        shape, kind = self.schema[name]
         row_shape = shape[1 if frame is None else 2 :]
         array = np.ascontiguousarray(array, kind).reshape(len(array), *row_shape)
         first_row, row_size = int(first_row), math.prod(row_shape)
         self._sums[key_of(name, frame)] += checksum(array, first_row * row_size)
+        self._written[name] += array.size
         self._put(name, first_row, array, frame)
 
     def _put(self, name: str, first_row: int, array: np.ndarray, frame: int | None = None) -> None:
@@ -93,48 +108,55 @@ class Writer:
             self._guarded(partial(self._driver.write, place, part))
             done += len(part)
 
-    def write_from_root(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Write whole small datasets, of which every rank has a copy."""
+    def write_from_root(self, arrays: Mapping[str, np.ndarray], frame: int | None = None) -> None:
+        """Write whole small datasets, or a frame of each, as rank 0 has them."""
         for name, array in arrays.items():
-            self.write(name, 0, array if self.comm.rank == 0 else array[:0])
+            self.write(name, 0, array if self.comm.rank == 0 else np.empty(0), frame)
 
     def sync(self) -> None:
-        """Store the checksums of all that is written, and wait until it is on the disk."""
+        """Store the checksums of all that is written, and wait until it is on the disk under its own name."""
         values = summed(self.comm, np.array([self._sums[key] % MODULUS for key in self._keys], np.uint64))
-        table = np.rec.fromarrays([[key.encode() for key in self._keys], values], self.layout["checksums"][1])
+        table = as_table(dict(zip(self._keys, values.tolist(), strict=True)))
         self._put("checksums", 0, table if self.comm.rank == 0 else table[:0])
         self._guarded(self._driver.sync)
+        self._guarded(self.path.stat, on_root)
 
     def close(self) -> None:
-        self._guarded(self._driver.close)
+        if self._is_open:
+            self._is_open = False
+            self._guarded(self._driver.close)
 
-    def move(self, target: Path, *, reopen: bool = False) -> None:
-        """Sync and close the file, and give it its name in one atomic step."""
+    def publish(self, may_replace: Callable[[], bool]) -> list[int] | None:
+        """Make the file the target, unless one is there and rank 0's `may_replace` says no.
+
+        Return the size and time of the published file, or None. Its own name is gone either way.
+        """
+        written = summed(self.comm, np.array(list(self._written.values()), np.int64)).tolist()
+        for (name, size), count in zip(self._sizes.items(), written, strict=True):
+            if count != size:  # the rest would read as zeros
+                raise AssertionError(f"{self.path} has {count} of the {size} values of {name}")
         self.sync()
         self.close()
-        self._guarded(lambda: _rename(self.path, target), on_root)
-        self.path = target
-        if reopen:
-            self._driver = self._guarded(lambda: open_driver(target, self.comm))
+
+        def rename() -> list[int] | None:
+            status = self.path.stat()
+            published = publish(self.path, self.target, may_replace)
+            with suppress(OSError):
+                self.path.unlink()
+            return [status.st_size, status.st_mtime_ns] if published else None
+
+        return self._guarded(rename, on_root)
 
     @contextmanager
-    def or_discard(self) -> Iterator[None]:
-        """Remove the temporary file if the block fails."""
+    def or_discard(self) -> Iterator["Writer"]:
+        """Remove the file if the block fails."""
         try:
-            yield
+            yield self
         except BaseException:
-            if self.comm.rank == 0 and self.path.suffix == ".tmp":
-                self.path.unlink(missing_ok=True)
-            if self.comm.size == 1:  # closing is collective, and the other ranks may not have failed
+            if self.comm.rank == 0:
                 with suppress(OSError):
-                    self._driver.close()
+                    self.path.unlink()
+            if self.comm.size == 1:  # closing is collective, and the other ranks may not have failed
+                with suppress(RunError):
+                    self.close()
             raise
-
-
-@contextmanager
-def create(path: Path, comm: Comm, attributes: Mapping[str, Any], layout: Layout) -> Iterator[Writer]:
-    """A file that appears whole when the block ends, or not at all."""
-    writer = Writer(path, comm, attributes, layout)
-    with writer.or_discard():
-        yield writer
-        writer.move(path)

@@ -133,7 +133,7 @@ class Worker:
         self._tell(group, Tally(cost=planned.cost - task.cost))
         if task.needs_work:
             self._deadline.binds = True
-            files = self.job.output
+            files = self._workspace.files(run)
             recorder = Recorder(run, files, group, command=control.command, observables=control.observables)
             self._tell(group, Tally(cost=task.cost / (run.steps - task.step + 1), notes=recorder.notes))
             try:
@@ -145,7 +145,7 @@ class Worker:
                     recorder.close()
                 raise
             recorder.finish()
-            if group.rank == 0:
+            if group.rank == 0 and recorder.published_stamp:
                 self._workspace.note_finished(run, recorder.step)
         self._tell(group, Tally(computed=int(not task.is_done), done=[run.name]))
 

@@ -18,19 +18,14 @@ from typing import NamedTuple
 
 from mpispp.errors import InputError
 from mpispp.job.job import Job
-from mpispp.parallel import Comm, Solo, on_root, together
+from mpispp.parallel import Comm, on_root, together
 from mpispp.storage.bookkeeping import decoded, encoded, read_bytes, record_in
+from mpispp.storage.paths import RunPaths
 from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
-from mpispp.storage.snapshot import read_parts
+from mpispp.storage.snapshot import verify_final
 
 _TEMPORARY = re.compile(r"(.+?)\.(?:tickets|h5|draft)(?:\..+)?")  # the name that a *.tmp file belongs to
-
-
-class RunFiles(NamedTuple):
-    finished: Path
-    checkpoint: Path
-    draft: Path
 
 
 class Stored(NamedTuple):
@@ -101,9 +96,8 @@ class Workspace:
     def run_file(self, name: str) -> Path:
         return self.root / "runs" / f"{name}.h5"
 
-    def files(self, run: Run) -> RunFiles:
-        begun = self.root / "checkpoints"
-        return RunFiles(self.run_file(run.name), begun / f"{run.name}.h5", begun / f"{run.name}.draft")
+    def files(self, run: Run) -> RunPaths:
+        return RunPaths(self.run_file(run.name), self.root / "checkpoints" / f"{run.name}.h5")
 
     def claim_file(self, name: str) -> Path:
         return self.root / "claims" / f"{name}.claim"
@@ -184,8 +178,8 @@ class Workspace:
             return []
         return [status.st_size, status.st_mtime_ns]
 
-    def _signature(self, run: Run) -> list[int]:
-        return [run.sample_every, run.frame_every, *self.stamp(run.name)]
+    def _signature(self, run: Run) -> list[float]:
+        return [*run.recording, *self.stamp(run.name)]
 
     def note_finished(self, run: Run, steps: int) -> None:
         """Lines that two nodes write at once may be torn or lost, which costs only a look into the file."""
@@ -232,8 +226,7 @@ class Workspace:
     def _verified(self, run: Run) -> Stored:
         task = self.task(run)
         if not task.needs_work:
-            for _ in read_parts(self.run_file(run.name), Solo(), run.model.particles):
-                pass
+            verify_final(self.run_file(run.name))
         return task.stored
 
     def verified_tasks(self, runs: Sequence[Run], comm: Comm, *, remember: bool) -> list[Task]:

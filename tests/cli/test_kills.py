@@ -94,7 +94,7 @@ def test_kills_at_random_moments(tmp_path, kills):
             assert task.step >= reached.get(run.name, 0)
             reached[run.name] = task.step
             if task.is_done:
-                assert_same_file(run.path(output), run.path(reference))
+                assert_same_file(output / "runs" / f"{run.name}.h5", reference / "runs" / f"{run.name}.h5")
     mpispp(**keys, output=output)
     assert_as_unbroken(output, **keys)
 

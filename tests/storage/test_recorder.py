@@ -9,12 +9,10 @@ from hypothesis import strategies as st
 
 from mpispp.errors import InputError
 from mpispp.model import Model
-from mpispp.parallel import SOLO
 from mpispp.storage.initial import resolve_start
 from mpispp.storage.reader import stored_steps
-from mpispp.storage.recorder import Recorder
 from mpispp.storage.run import Run
-from tests.files import contents, flip_bit, interrupt, record
+from tests.files import contents, flip_bit, interrupt, paths, record, recorder_of
 
 RUN = Run(model=Model(particles=150, density=1.6), steps=500, sample_every=10, frame_every=100)
 
@@ -82,17 +80,24 @@ def test_only_physics_names_a_run():
 )
 def test_one_flipped_bit_in_a_checkpoint_is_named(tmp_path, dataset):
     interrupt(RUN, tmp_path, 250)
-    flip_bit(RUN.checkpoint_path(tmp_path), dataset, byte=9)
+    flip_bit(paths(RUN, tmp_path).checkpoint, dataset, byte=9)
     with pytest.raises(InputError, match=f"{RUN.name}.h5 is damaged .*{dataset}"):
-        Recorder(RUN, tmp_path, SOLO)
+        recorder_of(RUN, tmp_path)
 
 
-def test_a_damaged_frame_is_named(tmp_path):
+@pytest.mark.parametrize("harm", ["flip", "cut", "delete"])
+def test_the_frames_of_a_damaged_draft_are_computed_again(tmp_path, harm):
     interrupt(RUN, tmp_path, 250)
-    flip_bit(RUN.draft_path(tmp_path), "frames/angle", byte=150 * 8)
-    with pytest.raises(InputError, match="draft is damaged .*frames/angle/1"):
-        Recorder(RUN, tmp_path, SOLO)
-    assert not list(tmp_path.rglob("*.tmp"))
+    (draft,) = tmp_path.glob("checkpoints/*.draft")
+    if harm == "flip":
+        flip_bit(draft, "frames/angle", byte=150 * 8)
+    else:
+        draft.write_bytes(draft.read_bytes()[:3000]) if harm == "cut" else draft.unlink()
+    recorder = recorder_of(RUN, tmp_path)
+    recorder.finish()
+    assert [draft.name in note and "computed again" in note for note in recorder.notes] == [True]
+    assert contents(paths(RUN, tmp_path).finished) == contents(record(RUN, tmp_path / "unbroken"))
+    assert not list(tmp_path.glob("checkpoints/*"))
 
 
 @pytest.mark.parametrize("keep", [0, 100, 5000, -1])
@@ -106,17 +111,17 @@ def test_a_truncated_file_is_named(tmp_path, keep):
 def test_other_sampling_never_overwrites_a_result(tmp_path):
     record(RUN, tmp_path)
     with pytest.raises(InputError, match="sample_every = 10, not 20"):
-        Recorder(replace(RUN, steps=600, sample_every=20), tmp_path, SOLO)
+        recorder_of(replace(RUN, steps=600, sample_every=20), tmp_path)
 
 
 def test_a_newer_format_is_refused_and_an_older_arithmetic_noted(tmp_path):
     path = record(RUN, tmp_path)
     with h5py.File(path, "r+") as file:
         file.attrs["arithmetic_revision"] = 0
-    assert "arithmetic revision 0" in Recorder(RUN, tmp_path, SOLO).notes[0]
+    assert "arithmetic revision 0" in recorder_of(RUN, tmp_path).notes[0]
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format 2, newer"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match="format 3, newer"):
         stored_steps(RUN, path)
 
 

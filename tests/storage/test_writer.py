@@ -10,7 +10,8 @@ from mpispp.parallel import SOLO, share
 from mpispp.particles import Particles, decode, encode
 from mpispp.storage import drivers, writer
 from mpispp.storage.checksums import checksum
-from mpispp.storage.schema import run_layout
+from mpispp.storage.schema import frames_schema
+from mpispp.storage.writer import Writer
 
 
 @settings(derandomize=True, deadline=None)
@@ -42,9 +43,11 @@ def test_ids_past_2_to_the_31():
 
 def check_far_rows(path, comm):
     """A sparse file of 400 GB: each rank writes the last two rows of its share, in the last frame."""
-    with writer.create(path, comm, {}, run_layout(MAX_PARTICLES, 1, 2)) as file:
-        rows = share(MAX_PARTICLES, comm)[-2:]
-        file.write("frames/position", rows.start, np.array([[row, -row] for row in rows]), frame=1)
+    file = Writer(path, comm, {}, frames_schema(MAX_PARTICLES, 2, images=False))
+    rows, path = share(MAX_PARTICLES, comm)[-2:], file.path
+    file.write("frames/position", rows.start, np.array([[row, -row] for row in rows]), frame=1)
+    file.sync()
+    file.close()
     with h5py.File(path, locking=False) as file:
         assert file["frames/position"][1, rows.start : rows.stop].tolist() == [[row, -row] for row in rows]
     comm.barrier()
@@ -65,10 +68,13 @@ def test_ranks_write_uneven_shares_in_several_calls(comm, shared_path, monkeypat
     monkeypatch.setattr(writer, "MAX_WRITE", 40)
     data, path = np.arange(comm.size**2 * 4.0).reshape(-1, 2), shared_path / "odd: name é.h5"
     first, end = (2 * rank**2 for rank in (comm.rank, comm.rank + 1))
-    with writer.create(path, comm, {}, {"table": (data.shape, np.float64), "none": ((0,), np.int64)}) as file:
+    with Writer(
+        path, comm, {}, {"table": (data.shape, np.float64), "none": ((0,), np.int64)}
+    ).or_discard() as file:
         file.write("table", first, data[first:end])
         file.write("none", 0, np.empty(0))
         assert isinstance(file._driver, drivers.ParallelHdf5 if h5py.get_config().mpi else drivers.MpiIo)
+        file.publish(lambda: True)
     with h5py.File(path, locking=False) as file:
         assert np.array_equal(file["table"], data)
         assert file["checksums"][0]["value"] == checksum(data)
@@ -77,6 +83,6 @@ def test_ranks_write_uneven_shares_in_several_calls(comm, shared_path, monkeypat
 def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
     path = tmp_path / "file.h5"
     path.write_text("old")
-    with pytest.raises(IndexError), writer.create(path, SOLO, {}, {"a": ((2,), np.int64)}) as file:
+    with pytest.raises(IndexError), Writer(path, SOLO, {}, {"a": ((2,), np.int64)}).or_discard() as file:
         file.write("a", 1, np.arange(2))
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("file.h5", "old")]

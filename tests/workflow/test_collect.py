@@ -62,6 +62,7 @@ def test_small_batches_give_the_same_file(output, monkeypatch):
 def test_a_run_that_is_extended_meanwhile_is_read_again(output, tmp_path):
     (longer,) = run_job(SMALL, steps=90, output=tmp_path / "longer").glob("runs/*.h5")
     calls = iter(range(100))
+    (output / "ensemble.h5").unlink()
 
     def between_the_passes():
         if next(calls) == 4:
@@ -74,6 +75,8 @@ def test_a_run_that_is_extended_meanwhile_is_read_again(output, tmp_path):
 
 def test_a_signal_leaves_the_old_file(output):
     before, calls = (output / "ensemble.h5").read_bytes(), iter(range(100))
+    for path in output.glob("runs/*.h5"):
+        path.touch()
     with pytest.raises(Interrupted, match="SIGTERM"):
         collect(output, Solo(), Control(signal=lambda: "SIGTERM" if next(calls) > 5 else None))
     assert (output / "ensemble.h5").read_bytes() == before and not list(output.glob("*.tmp"))
