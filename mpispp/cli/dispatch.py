@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from io import StringIO
 
 from mpispp import signals
-from mpispp.cli import codes, collect, doctor, run, status, submit
+from mpispp.cli import check_rule, codes, collect, doctor, rules, run, status, submit
 from mpispp.cli.flags import parse
 from mpispp.cli.screen import complain
 from mpispp.errors import InputError, RunError
@@ -16,7 +16,8 @@ from mpispp.parallel import Comm, Solo
 from mpispp.progress import showing
 
 COMMANDS = {"run": run, "status": status, "collect": collect, "submit": submit, "doctor": doctor}
-_WITHOUT_MPI = ("status", "submit")
+COMMANDS |= {"rules": rules, "check-rule": check_rule}
+_WITHOUT_MPI = ("status", "submit", "rules", "check-rule")
 
 
 def _execute(arguments: list[str], comm: Comm) -> int:

@@ -93,7 +93,7 @@ def source_of(rule: object) -> Source:
         name = getattr(rule, "__name__", type(rule).__name__).rpartition(".")[2]
         pair, step = _functions(rule, name)
     elif isinstance(rule, tuple | list) and len(rule) == 2 and callable(rule[1]):
-        name, pair, step = "custom", *rule
+        name, pair, step = "custom", rule[0], rule[1]
         if pair is not None and not callable(pair):
             raise InputError(f"a rule's pair must be a function or None, not {pair!r}")
         if (getattr(pair, "__name__", ""), getattr(step, "__name__", "")) == ("step", "pair"):

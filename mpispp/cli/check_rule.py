@@ -1,0 +1,82 @@
+"""Compile a rule, and compare its steps with what numpy makes of the same file."""
+
+import argparse
+from typing import Any
+
+from mpispp.cli import codes
+from mpispp.cli.screen import complain, say
+from mpispp.errors import InputError
+from mpispp.job.parse import flag_value
+from mpispp.model import Model
+from mpispp.parallel import Comm
+
+MAX_PARTICLES = 2000  # the twin holds all pairs
+MAX_DISCS = 2000
+SHOWN = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="RULE", help="a .py file, or the name of a rule that ships")
+    parser.add_argument(
+        "settings",
+        nargs="*",
+        metavar="KEY=X",
+        help="the rule's parameters and the keys of the box (default: particles=400 density=2)",
+    )
+    parser.epilog = (
+        "example: mpispp check-rule rods.py noise=0.1 walls=y\n\n"
+        "exit codes: 0 if they agree, 2 for a mistake in the file, 1 if they differ or the rule fails"
+    )
+
+
+def _model(source: str, settings: list[str]) -> Model:
+    keys: dict[str, Any] = {"particles": 400, "density": 2}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or key == "rule":
+            raise InputError(
+                f'unexpected argument "{setting}"; give one rule, and then values as in noise=0.1'
+            )
+        keys[key] = flag_value(key, text)
+    model = Model(rule=source, **keys)
+    discs = model.random_discs + len(model.geometry.discs)
+    for count, limit, what in ((model.particles, MAX_PARTICLES, "particles"), (discs, MAX_DISCS, "discs")):
+        if count > limit:
+            raise InputError(f"the check takes all pairs, so it allows {limit:,} {what}, not {count:,}")
+    return model
+
+
+def execute(options: argparse.Namespace, comm: Comm) -> int:
+    model = _model(options.source, options.settings)
+    from mpispp.rule_check import check  # after the messages on the file, which need no compiler
+
+    assert model.rule and model.rule.graph
+    graph = model.rule.graph
+    say(f"{'rule':<12}{model.rule.name}, with the digest {model.rule.digest}")
+    for topic, names in (
+        ("parameters", [f"{key} = {value:g}" for key, value in model.parameters.items()]),
+        ("sums", sorted({name.partition(".")[0] for name in graph.terms})),
+        ("sets", sorted({name.partition(".")[0] for name in graph.results})),
+    ):
+        say(f"{topic:<12}{', '.join(names) or 'none'}")
+
+    found = check(model, options.source)
+    say(f"{'compared':<12}{found.compared:,} of {found.updates:,} updates; rounding decides any others")
+    position, angle, _ = found.largest
+    say(f"{'difference':<12}at most {position:.1e} in a position and {angle:.1e} in an angle")
+    if found.differences:
+        complain(
+            f"the compiled rule and numpy differ beyond rounding, in {len(found.differences):,} values:\n  "
+            + "\n  ".join(found.differences[:SHOWN])
+            + "\nA compiled rule computes in float32. Look for a difference of two large numbers, for a "
+            "comparison that is an exact tie, and for += on a value that has two names"
+        )
+        return codes.FAILED
+    if found.compared < found.updates / 2:
+        complain(
+            "rounding decides most updates, so the rule cannot be checked. Look for a comparison that is an "
+            "exact tie, for the angle of a sum that vanishes, and for a large factor on a small number"
+        )
+        return codes.FAILED
+    say("The compiled rule agrees with numpy.")
+    return codes.DONE

@@ -1,0 +1,34 @@
+"""`mpispp rules` and `mpispp check-rule`."""
+
+import pytest
+
+from mpispp.rules import SHIPPED, load_rule
+from tests.cli.launching import ROOT, mpispp
+
+
+def test_each_shipped_rule_is_listed_and_has_a_job():
+    listed = mpispp("rules").stdout
+    assert [line.split()[0] for line in listed.splitlines() if line[0] != " "] == list(SHIPPED)
+    assert "speed=0.5 noise=0.3" in listed
+    assert all(f'rule = "{name}"' in (ROOT / f"jobs/rule-{name}.toml").read_text() for name in SHIPPED)
+
+
+def test_a_printed_rule_is_a_rule_file(tmp_path):
+    (tmp_path / "mine.py").write_text(mpispp("rules", "two-species").stdout)
+    assert load_rule(tmp_path / "mine.py") == load_rule("two-species")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("rules rod", 'Did you mean "rods"?'),
+        ("check-rule mine.py", "mine.py, line 2: Python cannot branch"),
+        ("check-rule rods threshold=0.5", "it takes speed, noise"),
+        ("check-rule rods noise", "as in noise=0.1"),
+        ("check-rule rods particles=1e6", "2,000 particles"),
+    ],
+)
+def test_bad_input(words, message, tmp_path):
+    (tmp_path / "mine.py").write_text("def step(me, near, random):\n    return {} if me.state else {}")
+    result = mpispp(*words.split(), code=2, cwd=tmp_path)
+    assert message in result.stderr and "Traceback" not in result.stderr and not result.stdout
