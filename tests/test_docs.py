@@ -1,6 +1,7 @@
 """The manual's commands and code run, its links lead somewhere, and it names every key and public name.
 
-Blocks marked `console` install software or need a cluster, so other tests cover them.
+Blocks marked `console` install software or need a cluster, so other tests cover them. A block that begins
+with a file's name in a comment is that file.
 """
 
 import re
@@ -11,8 +12,13 @@ import pytest
 
 import mpispp
 import mpispp_analysis
+from mpispp.cli.dispatch import COMMANDS
 from mpispp.job.job import load_job
 from mpispp.job.keys import KEYS
+from mpispp.rules import SHIPPED
+from mpispp.rules.mistakes import FUNCTIONS
+from mpispp.rules.parameters import MAX_PARAMETERS
+from mpispp.rules.trace import MAX_DRAWS, MAX_NODES, MAX_SUMS
 from tests.cli.launching import ROOT, call
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,10 +43,15 @@ def checkout(tmp_path_factory):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=name)
 def test_examples(page, checkout):
-    for job in blocks(page, "toml"):
-        (checkout / job.splitlines()[0].removeprefix("# ")).write_text(job)
+    script = ""
+    for block in blocks(page, "toml") + blocks(page, "python"):
+        if file := re.match(r"# (\S+\.\w+)\n", block):
+            (checkout / file[1]).write_text(block)
+        else:
+            assert block in blocks(page, "python"), f"begin this job with its name: {block}"
+            script += block
     call("bash", "-euc", "".join(blocks(page, "sh")), cwd=checkout)
-    call(sys.executable, "-c", "".join(blocks(page, "python")), cwd=checkout)
+    call(sys.executable, "-c", script, cwd=checkout)
 
 
 def test_the_first_script_gives_the_same_under_mpiexec(tmp_path):
@@ -68,6 +79,26 @@ def test_links(page):
 def test_everything_public_is_documented(page, names):
     text = (ROOT / f"docs/{page}.md").read_text()
     assert [each for each in names if not re.search(f"`{each}[`(]", text)] == []
+
+
+def test_every_command_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [each for each in COMMANDS if each != "run" and f"mpispp {each}" not in manual] == []
+
+
+def test_the_manual_and_ci_name_targets_that_make_has():
+    targets = set(re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+    manual = "".join(page.read_text() for page in PAGES)
+    staged = re.findall(r"^stage (\S+)", (ROOT / ".ci/run").read_text(), re.MULTILINE)
+    assert {*re.findall(r"(?:`|\$ )make ([a-z-]+)", manual), *staged} <= targets
+    assert "test" in staged and "$ make test" in PAGES[0].read_text()
+
+
+def test_the_page_on_rules_names_what_a_rule_may_use():
+    text = " ".join((ROOT / "docs/rules.md").read_text().split())
+    assert [each for each in (*SHIPPED, *FUNCTIONS) if f"`{each}`" not in text] == []
+    limits = re.search(r"at most (\d+) parameters, (\d+) real .*? (\d+) random .*? (\d+) operations", text)
+    assert tuple(map(int, limits.groups())) == (MAX_PARAMETERS, MAX_SUMS, MAX_DRAWS, MAX_NODES)
 
 
 @pytest.mark.parametrize("job", sorted(ROOT.glob("jobs/*.toml")), ids=name)

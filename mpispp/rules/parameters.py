@@ -47,7 +47,7 @@ def _problem(parameter: inspect.Parameter, earlier: dict[str, float]) -> str | N
         return (
             f"parameters are numbers; write {name}={default:d}, and choose with np.where({name} == 1, a, b)"
         )
-    if not isinstance(default, Real) or not -1e30 <= default.real <= 1e30:
+    if not (isinstance(default, Real) and abs(parameter.default) <= 1e30):
         return f'the default of "{name}" must be a finite real number, as in {name}=1.0; not {default!r}'
     if not math.isclose(earlier.get(name, default), default, rel_tol=0):
         return f'"{name}" has the default {earlier[name]} in pair(), but {default} in step(); make them equal'

@@ -67,7 +67,7 @@ RULE = """\
 import numpy as np
 
 def pair(me, other, offset, *, a=0.37):
-    v = {}
+    v = {} + other.heading * np.conj(me.heading) * np.cos(me.position.real)
     return {{"u": np.sin({}), "v": v / (1 + abs(v)), "w": {}}}
 
 def step(me, near, random, *, a=0.37, b=-1.5):
