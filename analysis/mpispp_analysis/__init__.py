@@ -15,10 +15,15 @@ _NAMES = {
     "fits.meanfield": ["ReactionModel", "meanfield"],
     "fits.scaling": ["scaling"],
     "fits.wrapping": ["wrapping_crossing"],
+    "measurements.displacement": ["msd"],
+    "measurements.number_fluctuations": ["fluctuations"],
+    "measurements.profiles": ["profile"],
+    "measurements.structure_factor": ["structure"],
     "pictures.averages": ["plot_summary"],
     "pictures.fits": ["figure", "plot"],
-    "pictures.particles": ["movie", "snapshot"],
     "pictures.report": ["report"],
+    "pictures.snapshots": ["movie", "snapshot"],
+    "reading.fields": ["Field", "read_field", "read_fields"],
     "reading.frames": ["Frame", "read_frame", "read_frames"],
     "reading.runs": ["Runs", "load"],
     "reading.tables": ["read_table"],
@@ -41,12 +46,19 @@ if TYPE_CHECKING:
     from mpispp_analysis.fits.meanfield import meanfield as meanfield
     from mpispp_analysis.fits.scaling import scaling as scaling
     from mpispp_analysis.fits.wrapping import wrapping_crossing as wrapping_crossing
+    from mpispp_analysis.measurements.displacement import msd as msd
+    from mpispp_analysis.measurements.number_fluctuations import fluctuations as fluctuations
+    from mpispp_analysis.measurements.profiles import profile as profile
+    from mpispp_analysis.measurements.structure_factor import structure as structure
     from mpispp_analysis.pictures.averages import plot_summary as plot_summary
     from mpispp_analysis.pictures.fits import figure as figure
     from mpispp_analysis.pictures.fits import plot as plot
-    from mpispp_analysis.pictures.particles import movie as movie
-    from mpispp_analysis.pictures.particles import snapshot as snapshot
     from mpispp_analysis.pictures.report import report as report
+    from mpispp_analysis.pictures.snapshots import movie as movie
+    from mpispp_analysis.pictures.snapshots import snapshot as snapshot
+    from mpispp_analysis.reading.fields import Field as Field
+    from mpispp_analysis.reading.fields import read_field as read_field
+    from mpispp_analysis.reading.fields import read_fields as read_fields
     from mpispp_analysis.reading.frames import Frame as Frame
     from mpispp_analysis.reading.frames import read_frame as read_frame
     from mpispp_analysis.reading.frames import read_frames as read_frames

@@ -8,6 +8,7 @@ from pathlib import Path
 import gsd.hoomd
 import numpy as np
 
+from mpispp_analysis.names import listed
 from mpispp_analysis.reading.frames import Frame, check_every, frame_steps
 from mpispp_analysis.reading.hdf5 import opened
 from mpispp_analysis.reading.motion import state_speeds, traced_frames, unwrapped, why_untraceable
@@ -30,21 +31,25 @@ def _moving(path: Path, every: int) -> Iterator[Frame]:
     with opened(path) as source:
         steps, speeds = list(frame_steps(source))[::every], state_speeds(source.attributes)
         if len(steps) > 1 and (reason := why_untraceable(source)):
-            warnings.warn(f"the export has no images, so take no displacements from it: {reason}", stacklevel=3)
-        if speeds is None and "final/velocity" not in source.file:
             warnings.warn(
-                f"{path} does not hold its rule's moves, so each velocity in the export is the mean since "
-                "the frame before, and zero in the first",
-                stacklevel=3,
+                f"the export has no images, so take no displacements from it: {reason}", stacklevel=3
             )
-        last = None
+        last, unknown = None, []
         for frame in traced_frames(source, steps):
             if frame.velocity is None and speeds is not None:
                 heading = np.column_stack([np.cos(frame.angle), np.sin(frame.angle)])
                 frame.velocity = speeds[frame.state, None] * heading
-            elif frame.velocity is None and last is not None and frame.image is not None:
-                frame.velocity = (unwrapped(frame) - unwrapped(last)) / (frame.step - last.step)
+            elif frame.velocity is None:
+                unknown.append(frame.step)
+                if last is not None and frame.image is not None:
+                    frame.velocity = (unwrapped(frame) - unwrapped(last)) / (frame.step - last.step)
             yield (last := frame)
+    if unknown:
+        warnings.warn(
+            f"the rule's moves at step {listed(unknown, 3)} are not stored, so the export has the mean "
+            "velocity since the frame before, or else zero; steps that frame_every divides have true ones",
+            stacklevel=3,
+        )
 
 
 def _converted(frame: Frame) -> gsd.hoomd.Frame:
@@ -63,7 +68,7 @@ def _converted(frame: Frame) -> gsd.hoomd.Frame:
     particles.orientation = np.column_stack([np.cos(frame.angle / 2), zeros, zeros, np.sin(frame.angle / 2)])
     for name, plane in {"position": inside, "image": frame.image, "velocity": frame.velocity}.items():
         # GSD fills what a frame leaves out from the first frame, so zeros are written too.
-        values = np.zeros_like(inside) if plane is None else np.nan_to_num(plane)
+        values = np.zeros_like(inside) if plane is None else plane
         setattr(particles, name, np.column_stack([values, zeros]))
     converted.log["particles/cluster"] = frame.cluster
     if not all(geometry.periodic):

@@ -9,6 +9,8 @@ ATTRIBUTES = {
     "density": 1.6,
     "threshold": 0.7,
     "noise": 0.2,
+    "aligner_speed": 0.5,
+    "nonaligner_speed": 0.1,
     "attraction": "new-state",
     "start": "random",
     "start_digest": "",
@@ -142,3 +144,18 @@ def moving(position, angle, sides, *, every=1, images=True, discs=(), state=None
     )
     data |= {"fields/step": step, "fields/count": count.astype(int), "fields/momentum": np.stack([x, y], -1)}
     return attributes | {"field_every": every, "field_cell": float(cell)}, data
+
+
+def walkers(rng, frames, particles, sides, speed=0.5, noise=0.3):
+    """Free particles from a uniform start, as (position, angle)."""
+    turns = rng.uniform(-np.pi, np.pi, (frames, particles))
+    turns[1:] *= noise
+    angle = turns.cumsum(axis=0)
+    moves = speed * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+    moves[0] = rng.random((particles, 2)) * sides
+    return moves.cumsum(axis=0), angle
+
+
+def scattered(rng, frames, particles, sides):
+    """Uniform random points with random headings, drawn anew in each frame."""
+    return rng.random((frames, particles, 2)) * sides, rng.uniform(-np.pi, np.pi, (frames, particles))

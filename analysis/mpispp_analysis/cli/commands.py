@@ -16,6 +16,10 @@ def _fit(meaning: str, name: str, *options: str) -> Command:
     return Command(meaning, "RESULTS_OR_TABLE", (*options, "transient", "plot"), f"fits:{name}")
 
 
+def _measurement(meaning: str, *options: str) -> Command:
+    return Command(meaning, "POINT", (*options, "transient", "every", "csv", "plot"), "measuring:measure")
+
+
 SWEEP = ("control", "min_size", "clusters")
 CURVES = ("column", "columns", "control", "window", "min_size")
 COMMANDS = {
@@ -38,9 +42,20 @@ COMMANDS = {
     "distribution": _fit("cluster sizes and their exponents", "distribution", *SWEEP, "at", "nu", "csv"),
     "growth": _fit("the largest cluster against N, and the switching rates", "growth", *SWEEP, "at"),
     "meanfield": _fit("fit the paper's reaction model", "meanfield", "min_threshold", "k", "phi_star"),
-    "snapshot": Command("draw the particles", "RUN", ("step", "output"), "particles:snapshot"),
+    "msd": _measurement("the mean square displacement, from frames"),
+    "fluctuations": _measurement("Var N against its mean in squares, and the exponent", "window", "source"),
+    "structure": _measurement("the structure factor S(q)", "q_max", "source"),
+    "profile": _measurement(
+        "density and order across a channel, or along with a band", "axis", "band", "bins", "source"
+    ),
+    "snapshot": Command(
+        "draw the particles, or a field", "RUN", ("step", "fields", "colour", "output"), "particles:snapshot"
+    ),
     "movie": Command(
-        "animate the frames, as .gif or .webp", "RUN", ("fps", "every", "output"), "particles:movie"
+        "animate the frames or fields, as .gif or .webp",
+        "RUN",
+        ("fps", "every", "fields", "colour", "output"),
+        "particles:movie",
     ),
     "export": Command("write the frames as GSD", "RUN", ("every", "output"), "particles:export"),
 }

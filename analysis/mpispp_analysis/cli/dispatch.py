@@ -19,6 +19,7 @@ from mpispp_analysis.errors import AnalysisError
 INPUTS = {
     "RESULTS": "an output folder, an ensemble.h5, or run files",
     "RESULTS_OR_TABLE": "an output folder, an ensemble.h5, run files, or a text table",
+    "POINT": "run files, or an output folder that --where narrows to one point",
     "RUN": "a run file, or an output folder that --where narrows to one point",
 }
 

@@ -1,24 +1,25 @@
-"""The commands that show one run's particles."""
+"""The commands that show one run's particles or fields."""
 
 from argparse import Namespace
 from pathlib import Path
 
 import mpispp_analysis as analysis
-from mpispp_analysis.cli.handling import Answer, run_file, written
+from mpispp_analysis.cli.handling import Answer, keywords, run_file, written
 from mpispp_analysis.pictures.style import save
 
 
 def snapshot(args: Namespace) -> Answer:
     source = run_file(args)
     output = Path(args.output or f"{source.stem}.png")
-    save(analysis.snapshot(analysis.read_frame(source, args.step)), output)
+    read = analysis.read_field if args.fields else analysis.read_frame
+    save(analysis.snapshot(read(source, args.step), colour=args.colour), output)
     return written(output)
 
 
 def movie(args: Namespace) -> Answer:
     source = run_file(args)
     output = Path(args.output or f"{source.stem}.gif")
-    analysis.movie(source, output, fps=args.fps, every=args.every)
+    analysis.movie(source, output, **keywords(args))
     return written(output)
 
 

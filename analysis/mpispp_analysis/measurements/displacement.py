@@ -42,12 +42,16 @@ def msd(results: Results, *, transient: int | None = None, every: int = 1) -> Di
     spacing, notes = spacings.most_common(1)[0][0], list(samples.notes)
     takes = [take for take in samples.takes if take.steps[1:2] == [take.steps[0] + spacing]]
     if len(takes) < len(samples.takes):
-        notes.append(f"{len(samples.takes) - len(takes)} runs are left out: their frames are spaced otherwise")
+        notes.append(
+            f"{len(samples.takes) - len(takes)} runs are left out: their frames are spaced otherwise"
+        )
     longest = max(len(take.steps) for take in takes)
     stride = math.ceil(samples.particles * longest / MOST_POSITIONS)
     if stride > 1:
         notes.append(f"one particle in {stride} is followed, to bound the memory")
-    lags = [lag for lag in range(1, longest) if lag % 10 ** max(0, len(str(lag)) - 2) == 0 or lag == longest - 1]
+    lags = [
+        lag for lag in range(1, longest) if lag % 10 ** max(0, len(str(lag)) - 2) == 0 or lag == longest - 1
+    ]
 
     series: dict[int, list[np.ndarray]] = {lag: [] for lag in lags}
     spreads: dict[int, list[float]] = {lag: [] for lag in lags}
@@ -67,7 +71,9 @@ def msd(results: Results, *, transient: int | None = None, every: int = 1) -> Di
     if (few := table["flags"] == FEW).any():
         relative = (table["msd_error"] / table["msd"]).cummax()
         table.loc[few, "msd_error"] = (relative * table["msd"]).fillna(table["msd_error"])
-        notes.append(f"flagged lags, the first at {table['lag'][few].min():,} steps, may have too small errors")
+        notes.append(
+            f"flagged lags, the first at {table['lag'][few].min():,} steps, may have too small errors"
+        )
     trusted = np.array(lags)[(table["flags"].eq("") & table["msd"].gt(0)).cummin()].tolist()
     ends = [lag for lag in trusted if lag <= trusted[-1] / SLOPE_RANGE][-1:] + trusted[-1:]
     return Displacement(

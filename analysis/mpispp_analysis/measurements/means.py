@@ -15,7 +15,10 @@ ENOUGH_SAMPLES = 20  # independent ones; a series with fewer cannot show its own
 ENOUGH_RUNS = 6  # their scatter then gives the error, whatever that time is
 FALSE_ALARMS = 0.002  # of the test for a drift, for all quantities together
 FEW, DRIFTS = "few independent samples", "still drifts"
-REMEDIES = {FEW: f"run longer, or run {ENOUGH_RUNS} replicas", DRIFTS: "run longer, or drop a longer transient"}
+REMEDIES = {
+    FEW: f"run longer, or run {ENOUGH_RUNS} replicas",
+    DRIFTS: "run longer, or drop a longer transient",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

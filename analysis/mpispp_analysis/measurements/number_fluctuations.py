@@ -126,7 +126,9 @@ def _variances(samples: Samples, take: Take, shape: Window, windows: list[Window
 
 def _mean_squares(excess: np.ndarray, windows: list[Window], geometry: Geometry) -> np.ndarray:
     """The mean square of the sum in each window, at places a quarter of a window apart."""
-    margins = [(0, cells - 1 if wraps else 0) for cells, wraps in zip(windows[-1], geometry.periodic, strict=True)]
+    margins = [
+        (0, cells - 1 if wraps else 0) for cells, wraps in zip(windows[-1], geometry.periodic, strict=True)
+    ]
     sums = np.pad(np.pad(excess, margins, "wrap").cumsum(axis=0).cumsum(axis=1), (1, 0))
     squares = []
     for x, y in windows:
@@ -176,7 +178,9 @@ def _exponent(rows: pd.DataFrame, series: list[np.ndarray], total: int) -> tuple
     half = len(x) // 2 + 1
     matrix = np.column_stack([weights(slice(None)), weights(slice(-half, None)) - weights(slice(half))])
     relative = (rows["variance_error"] / rows["variance"]).to_numpy()
-    found = means([run / rows["variance"].to_numpy() @ matrix for run in series], np.sqrt(relative**2 @ matrix**2))
+    found = means(
+        [run / rows["variance"].to_numpy() @ matrix for run in series], np.sqrt(relative**2 @ matrix**2)
+    )
     slope, bend = (Estimate(*pair) for pair in zip((y @ matrix).tolist(), found.error.tolist(), strict=True))
     warnings = doubts(rows, "mean")
     if not warnings and (flag := found.flags[0]):

@@ -99,7 +99,9 @@ def _direction(samples: Samples, axis: str | None, band: bool | None) -> tuple[i
     suited = [k for k in range(2) if geometry.periodic[k] == band]
     choices = [AXES.index(axis)] if axis else suited or [0, 1]
     if band and not {*choices} & {*suited}:
-        raise AnalysisError(f"no band can travel along {axis or 'x or y'}, which ends in walls; leave out band")
+        raise AnalysisError(
+            f"no band can travel along {axis or 'x or y'}, which ends in walls; leave out band"
+        )
     if band and len(choices) == 2 and math.isclose(*geometry.sides):
         return _busier_axis(samples), band
     across_walls = not band and suited
@@ -147,7 +149,10 @@ def _speed(samples: Samples, band: Band, forward: list[np.ndarray], wavelength: 
     """From the advance of the phase between samples, if no particle can go half a wavelength meanwhile."""
     series = []
     for take, turns, facing in zip(samples.takes, band.turns, forward, strict=True):
-        if len(turns) > 1 and (gap := take.steps[1] - take.steps[0]) * top_speed(samples.attributes) < wavelength / 2:
+        if (
+            len(turns) > 1
+            and (gap := take.steps[1] - take.steps[0]) * top_speed(samples.attributes) < wavelength / 2
+        ):
             sign = np.where(facing, 1, -1)
             advance = (np.diff(turns * sign) + 0.5) % 1 - 0.5
             series.append((advance * sign[1:] * wavelength / gap)[:, None])

@@ -81,14 +81,14 @@ def steady_samples(results: Results, source: str | None, transient: int | None, 
     if not takes:
         key = f"{source[:-1]}_every"
         raise AnalysisError(
-            f"there are no {source} from step {min(starts):,} on; they need a run that long, with {key} above 0"
+            f"there are no {source} from step {min(starts):,} on; run that long, with {key} above 0"
         )
     notes = []
     if left_out := sorted({*paths} - {take.path for take in takes}):
         names = listed((path.stem for path in left_out), 3)
         notes.append(f"left out, as they have no steady {source} or have other cells: {names}")
     if transient is None and max(starts):
-        notes.append(f"up to {max(starts):,} steps of each run are dropped as its transient; a transient of 0 keeps all")
+        notes.append(f"up to {max(starts):,} steps of each run are dropped; a transient of 0 keeps all")
     with opened(takes[0].path) as first:
         return Samples(source, takes, first.attributes, read_geometry(first), tuple(notes))
 

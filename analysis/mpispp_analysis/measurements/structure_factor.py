@@ -45,15 +45,21 @@ def structure(
     samples = steady_samples(results, source, transient, every)
     sides, total, stored = np.array(samples.geometry.sides), samples.particles, samples.takes[0].grid
     if stored:
-        limit = min((math.pi / 2 * n / side for n, side in zip(stored, sides, strict=True) if n > 1), default=0)
+        limit = min(
+            (math.pi / 2 * n / side for n, side in zip(stored, sides, strict=True) if n > 1), default=0
+        )
         reach = min(q_max or limit, limit)
     else:
         limit = 2 * math.pi / CELLS * math.sqrt(MOST_CELLS / sides.prod())
         reach = min(q_max or 2 * math.pi * math.sqrt(max(total, 100) / sides.prod()), limit)
     if q_max and q_max > limit:
         remedy = "measure from frames, or lower field_cell" if stored else "that is the limit for this box"
-        raise AnalysisError(f"q_max = {q_max:g} is past {limit:.4g}, where the {samples.source} end; {remedy}")
-    x, y = stored or (fft.next_fast_len(math.ceil(CELLS * reach * side / (2 * math.pi)), True) for side in sides)
+        raise AnalysisError(
+            f"q_max = {q_max:g} is past {limit:.4g}, where the {samples.source} end; {remedy}"
+        )
+    x, y = stored or (
+        fft.next_fast_len(math.ceil(CELLS * reach * side / (2 * math.pi)), True) for side in sides
+    )
     waves = _Waves((x, y), sides, reach)
 
     if stored:
@@ -78,7 +84,9 @@ def structure(
             "flags": found.flags,
         }
     )
-    uneven = ("it includes the steady unevenness that walls or discs cause",) * (not samples.geometry.is_uniform)
+    uneven = ("it includes the steady unevenness that walls or discs cause",) * (
+        not samples.geometry.is_uniform
+    )
     return Structure(**samples.counts, table=table, notes=samples.notes + uneven, warnings=doubts(table, "q"))
 
 
@@ -87,7 +95,11 @@ class _Waves:
 
     def __init__(self, shape: tuple[int, int], sides: np.ndarray, reach: float) -> None:
         turns = np.meshgrid(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1]), indexing="ij", sparse=True)
-        q = 2 * np.pi * np.hypot(*(turn * n / side for turn, n, side in zip(turns, shape, sides, strict=True)))
+        q = (
+            2
+            * np.pi
+            * np.hypot(*(turn * n / side for turn, n, side in zip(turns, shape, sides, strict=True)))
+        )
         least = 2 * np.pi / sides.max()
         if reach < least:
             raise AnalysisError(
@@ -111,7 +123,7 @@ class _Waves:
 
 
 def _spread(frame: Frame, shape: tuple[int, int]) -> np.ndarray:
-    """The particles on a periodic grid, each as a B-spline: a cell, convolved with itself SPLINE − 1 times."""
+    """The particles on a periodic grid, each as a B-spline: a cell convolved with itself SPLINE − 1 times."""
     grid, offsets = np.zeros(shape), np.arange(SPLINE)[:, None]
     for first in range(0, len(frame.position), CHUNK):
         scaled = frame.position[first : first + CHUNK] * np.divide(shape, frame.geometry.sides)

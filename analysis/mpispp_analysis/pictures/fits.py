@@ -18,6 +18,7 @@ from mpispp_analysis.fits.scaling import Scaling
 from mpispp_analysis.fits.wrapping import WrappingCrossing
 from mpispp_analysis.names import KINDS, require
 from mpispp_analysis.pictures.averages import plot_rates
+from mpispp_analysis.pictures.measurements import PANELS as MEASUREMENTS
 from mpispp_analysis.pictures.style import GUIDE, SYMBOLS, family, label, look, sheet
 from mpispp_analysis.results import Estimate, Result
 
@@ -224,4 +225,5 @@ _PANELS: dict[type, Callable[[Any], Panels]] = {
     Distribution: _distribution,
     Growth: _growth,
     MeanField: _meanfield,
+    **MEASUREMENTS,
 }

@@ -1,100 +1,78 @@
-"""Snapshots and movies of the particles, in the paper's colours."""
+"""Particles as arrows, dots or pixels."""
 
-import os
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.colors import hsv_to_rgb, to_rgb
 
-from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.reading.frames import Frame, read_frame, read_frames
-from mpispp_analysis.writing import replacing
+from mpispp_analysis.names import require
+from mpispp_analysis.pictures.box import draw_box, drawn_aspect, stretch
+from mpispp_analysis.reading.frames import Frame
 
 # In grey: light for non-aligners, middle for their largest cluster, dark for aligners.
-COLOURS = np.array([to_rgb(colour) for colour in ("#ffb13d", "#e63cc8", "#14349e")])
+STATES = np.array([to_rgb(colour) for colour in ("#ffb13d", "#e63cc8", "#14349e")])
+HUES = hsv_to_rgb([(hue / 36, 0.9, 0.8) for hue in range(36)])
+PALETTES = {"cluster": STATES, "state": STATES, "heading": HUES}
+CAPTIONS = {
+    "cluster": "Aligners are blue, non-aligners orange, and their largest cluster is magenta.",
+    "state": "Particles in state 1 are blue, and those in state 0 orange.",
+    "heading": "Colour is the heading: red to the right, green up, cyan to the left and violet down.",
+}
 ARROW: dict[str, Any] = {"pivot": "middle", "units": "xy", "headlength": 3, "headaxislength": 2.7}
 MOST_ARROWS = 5_000
 MOST_DOTS = 100_000
-MOST_PIXELS = 1_000
+MOST_PIXELS = 1_000_000
 
 
-def snapshot(frame: Frame | str | os.PathLike[str], ax: Axes | None = None) -> Figure:
-    """Draw a frame, or a run file's final state, on `ax` or on a new figure.
+def colouring(frame: Frame, colour: str | None = None) -> str:
+    """The paper's colours for its rule. For another rule the state, or the heading if all share one state."""
+    if colour is None:
+        return "cluster" if not frame.rule else "state" if np.ptp(frame.state.astype(int)) else "heading"
+    require(colour, PALETTES, "colouring")
+    return colour
 
-    Aligners are blue, non-aligners orange, and their largest cluster magenta. A few thousand particles
-    are arrows, more are dots, and still more are pixels.
-    """
-    frame = frame if isinstance(frame, Frame) else read_frame(frame)
-    ax = ax or Figure(figsize=(7, 7)).add_axes((0.01, 0.01, 0.98, 0.98))
-    groups = _groups(frame)
+
+def caption(frame: Frame) -> str:
+    return CAPTIONS[colouring(frame)]
+
+
+def draw_particles(frame: Frame, ax: Axes, colour: str | None) -> None:
+    colour, geometry = colouring(frame, colour), frame.geometry
+    palette, groups = PALETTES[colour], _groups(frame, colour)
     x, y = frame.position.T
-    spacing = frame.box / np.sqrt(len(x))
-    if len(x) <= MOST_ARROWS:
-        length = min(0.9 * spacing, frame.box / 20)
+    draw_box(geometry, ax)
+    if len(x) <= MOST_ARROWS and stretch(geometry) == 1:
+        length = min(0.9 * frame.box / np.sqrt(len(x)), frame.box / 20)
         arrows = np.cos(frame.angle), np.sin(frame.angle)
-        ax.quiver(x, y, *arrows, color=COLOURS[groups], scale=1 / length, width=0.16 * length, **ARROW)
+        ax.quiver(x, y, *arrows, color=palette[groups], scale=1 / length, width=0.16 * length, **ARROW)
     elif len(x) <= MOST_DOTS:
-        points = min(ax.bbox.size) * 72 / ax.figure.dpi * spacing / frame.box
-        for group, colour in enumerate(COLOURS):
-            dots = frame.position[groups == group].T
-            ax.plot(*dots, "o", color=colour, markersize=0.75 * points, markeredgewidth=0, rasterized=True)
+        (width, height), aspect = ax.bbox.size * 72 / ax.figure.dpi, drawn_aspect(geometry)
+        area = min(width**2 / aspect, height**2 * aspect)  # in points
+        size = min(0.75**2 * area / len(x), 30)
+        ax.scatter(x, y, size, palette[groups], linewidths=0, rasterized=True)
     else:
-        ax.imshow(_pixels(frame, groups), origin="lower", extent=(0, frame.box, 0, frame.box))
-    ax.set(xlim=(0, frame.box), ylim=(0, frame.box), xticks=[], yticks=[], aspect="equal")
-    figure = ax.figure.figure
-    assert isinstance(figure, Figure)
-    return figure
+        extent = (0, geometry.sides[0], 0, geometry.sides[1])
+        ax.imshow(_pixels(frame, palette, groups), origin="lower", extent=extent, aspect=stretch(geometry))
 
 
-def _groups(frame: Frame) -> np.ndarray:
-    """Each particle's row in COLOURS."""
+def _groups(frame: Frame, colour: str) -> np.ndarray:
+    """Each particle's row in the palette."""
+    if colour == "heading":
+        return np.rint(frame.angle * (len(HUES) / 2 / np.pi)).astype(int) % len(HUES)
     nonaligners = frame.state == 0
+    if colour == "state":
+        return np.where(nonaligners, 0, 2)
     largest = np.bincount(frame.cluster[nonaligners], minlength=1).argmax()
     return np.where(nonaligners, frame.cluster == largest, 2)
 
 
-def _pixels(frame: Frame, groups: np.ndarray) -> np.ndarray:
-    """An image in which a pixel has the mean colour of its particles."""
-    side = min(MOST_PIXELS, int(np.sqrt(len(groups) / 2)))
-    column, row = (frame.position * (side / frame.box)).astype(int).clip(0, side - 1).T
-    counts = np.bincount((row * side + column) * 3 + groups, minlength=3 * side**2).reshape(side, side, 3)
-    total = counts.sum(axis=-1, keepdims=True)
-    return np.where(total > 0, counts @ COLOURS / total.clip(1), 1)
-
-
-def movie(
-    run_file: str | os.PathLike[str], output: str | os.PathLike[str], *, fps: float = 20, every: int = 1
-) -> None:
-    """Write a run's frames, or one in `every` of them, as an animated GIF or WebP."""
-    if Path(output).suffix.lower() not in (".gif", ".webp"):
-        raise AnalysisError(f"{output}: the name of a movie must end in .gif or .webp")
-    if not 0.1 <= fps <= 50:
-        raise AnalysisError(f"fps must be from 0.1 to 50, not {fps}")
-    images = _images(read_frames(run_file, every=every))
-    first, second = next(images), next(images, None)
-    if second is None:
-        raise AnalysisError(f"{run_file} gives one frame; a movie needs a run with frame_every above 0")
-    with replacing(output) as draft:
-        first.save(draft, save_all=True, append_images=[second, *images], duration=round(1000 / fps), loop=0)
-
-
-def _images(frames: Iterator[Frame]) -> Iterator[Image.Image]:
-    """All frames share one palette, of the colours fading to white, so they are small and do not flicker."""
-    fades = np.linspace(0, 1, 6)[:, None, None]
-    shades = 255 * (fades + (1 - fades) * np.vstack([COLOURS, np.zeros(3)]))
-    palette = Image.new("P", (1, 1))
-    palette.putpalette(shades.round().astype(np.uint8).tobytes())
-    for frame in frames:
-        figure = Figure(figsize=(5, 5.25), dpi=100)
-        snapshot(frame, figure.add_axes((0.01, 0.01, 0.98, 0.98 * 5 / 5.25)))
-        figure.text(0.015, 0.96, f"step {frame.step:,}")
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
-        yield image.quantize(palette=palette, dither=Image.Dither.NONE)
+def _pixels(frame: Frame, palette: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """An image in which a pixel has the mean colour of its particles, paler where they are sparse."""
+    pixels, aspect = min(MOST_PIXELS, len(groups) / 2), drawn_aspect(frame.geometry)
+    shape = int(np.sqrt(pixels / aspect)), int(np.sqrt(pixels * aspect))
+    places = frame.position[:, ::-1] * np.divide(shape, frame.geometry.sides[::-1])
+    pixel = np.ravel_multi_index(tuple(places.astype(int).T), shape, mode="clip")
+    count = np.bincount(pixel, minlength=shape[0] * shape[1])
+    inks = np.column_stack([np.bincount(pixel, 1 - channel[groups], len(count)) for channel in palette.T])
+    return (1 - inks / np.maximum(count, count.mean())[:, None]).clip(0, 1).reshape(*shape, 3)

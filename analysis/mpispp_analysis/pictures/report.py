@@ -19,7 +19,7 @@ from mpispp_analysis.names import listed
 from mpispp_analysis.pictures import page
 from mpispp_analysis.pictures.averages import main_control, overview, plot_series
 from mpispp_analysis.pictures.fits import figure
-from mpispp_analysis.pictures.particles import snapshot
+from mpispp_analysis.pictures.snapshots import snapshot
 from mpispp_analysis.pictures.style import literal, sheet
 from mpispp_analysis.reading.frames import Frame, read_frame
 from mpispp_analysis.reading.points import describe, parameter_columns, varying

@@ -33,6 +33,7 @@ DEFAULTS: dict[str, Any] = {
     "obstacles_digest": "",
     "obstacle_density": 0.0,
     "obstacle_radius": 1.0,
+    "physics": "",
     "field_every": 0,
     "field_cell": 1.0,
 }

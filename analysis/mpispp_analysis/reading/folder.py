@@ -99,14 +99,10 @@ def _cached(folder: Path, stamps: Stamps, skipped: list[str]) -> list[StoredRun]
 
 
 def _unchanged(ensemble: Source, names: list[str], stamps: Stamps) -> set[str]:
-    if (
-        ensemble.attributes.get("sources")
-        == hashlib.sha256(repr([*stamps.items()]).encode()).hexdigest()[:16]
-    ):
+    """The first release noted only one hash of all stamps."""
+    digest = hashlib.sha256(repr([*stamps.items()]).encode()).hexdigest()[:16]
+    if ensemble.attributes.get("sources") == digest:
         return set(names)
-    if "sources" not in ensemble.file:
-        return set()
-    noted = zip(
-        names, *(ensemble.read(f"sources/{key}").tolist() for key in ("size", "mtime_ns")), strict=True
-    )
-    return {name for name, *stamp in noted if stamps.get(name) == stamp}
+    noted = ensemble.file["runs"].attrs.get("stamps")
+    pairs = () if noted is None else zip(names, noted.tolist(), strict=True)
+    return {name for name, stamp in pairs if stamps.get(name) == stamp}

@@ -96,7 +96,9 @@ def frame_steps(source: Source) -> Steps:
     if source.kind == "ensemble":
         raise AnalysisError("an ensemble file holds no particles; give a file from the folder runs/")
     steps = source.read("frames/step").tolist() if "frames" in source.file else []
-    return {step: index for index, step in enumerate(steps)} | {source.attributes["steps"]: None}
+    indices: Steps = {step: index for index, step in enumerate(steps)}
+    indices.setdefault(source.attributes["steps"], None)
+    return indices
 
 
 def frames_at(source: Source, wanted: Iterable[int]) -> Iterator[Frame]:

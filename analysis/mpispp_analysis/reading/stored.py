@@ -61,7 +61,7 @@ def _split(ensemble: Source, series: Series) -> Iterator[tuple[dict[str, Any], S
     for k, rows in enumerate(rows_of(ensemble, "samples").values()):
         own = {name: v[rows] for name, v in series.items() if name not in codes or codes[name][k] != ABSENT}
         for name in shapes.keys() & own.keys():
-            own[name] = own[name][:, *map(slice, shapes[name][k])]
+            own[name] = own[name][:, *(slice(length) if length else 0 for length in shapes[name][k])]
         yield (
             {key: column[k] for key, column in columns.items()},
             own,
