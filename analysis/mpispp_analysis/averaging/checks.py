@@ -1,58 +1,93 @@
 """Whether the averages of a point can be trusted, and how much longer it should run."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from mpispp_analysis.averaging.timeseries import slow_part
+from mpispp_analysis.averaging.samples import Steady, bridged
+from mpispp_analysis.names import SLOW_OBSERVABLES, listed
 from mpispp_analysis.reading.points import describe, varying
-from mpispp_analysis.reading.runs import Series
 
 ENOUGH_SAMPLES = 50  # independent ones: χ is then known to a tenth
+PLENTY = 1000  # beyond this, what is rarer still only widens the error
 BATCHES = 8
 FALSE_ALARMS = 2.5e-4  # for each observable
+FEWEST_LANDSCAPES = 4
 DRIFTS, FEW_SAMPLES, DISAGREE = "still drifts", "few independent samples", "replicas disagree"
+FEW_LANDSCAPES = "few sets of random obstacles"
+FLAGS = (DRIFTS, FEW_SAMPLES, DISAGREE, FEW_LANDSCAPES)
 
 
-def check(runs: Sequence[Series], firsts: Sequence[int], independent: float) -> tuple[str, int]:
-    """A point's flags, and the further steps for each run that should clear them."""
-    flags = _steadiness(runs, firsts)
-    length = max(int(run["step"][-1]) for run in runs)
-    needed = float(length) if flags else 0.0
-    if independent < ENOUGH_SAMPLES:
-        flags.append(FEW_SAMPLES)
-        needed = max(needed, length * (ENOUGH_SAMPLES / independent - 1))
+def check(steady: Steady, times: np.ndarray, length: int) -> tuple[str, int]:
+    """A point's flags, and the further steps for each run of this `length` that should clear them.
+
+    A flag names the observables that raise it, unless one of the slow four does.
+    """
+    rows = steady.checked
+    names = [steady.names[k].partition("[")[0] for k in rows]
+    elements = Counter(names)
+    series = [bridged(values[rows]) for values in steady.series]
+    trends, offsets = _steadiness(series)
+    spreads = [(values[:2] - values[:2].mean(axis=1, keepdims=True)) ** 2 for values in series]
+    trends[:2] = np.minimum(trends[:2], _steadiness(spreads)[0])  # χ can settle later than M0 and M1 do
+    level = FALSE_ALARMS / np.array([elements[name] for name in names])
+    independent = steady.independent(times)[rows]
+    skewness = np.where([elements[name] == 1 for name in names], steady.skewness[rows], 0)
+    shortage = _enough(skewness, independent / len(steady.series)) / independent
+    raised = {
+        DRIFTS: trends < level,
+        DISAGREE: (offsets < level) & (not steady.disordered),
+        FEW_SAMPLES: shortage > 1,
+    }
+    flags = [_named(flag, np.compress(by, names).tolist()) for flag, by in raised.items() if by.any()]
+    needed = length * max(shortage.max() - 1, float(raised[DRIFTS].any() or raised[DISAGREE].any()))
+    if steady.disordered and len(steady.series) < FEWEST_LANDSCAPES:
+        flags.append(FEW_LANDSCAPES)
     unit = 10 ** max(0, len(str(int(needed))) - 2)
     return "; ".join(flags), math.ceil(needed / unit) * unit
 
 
-def _steadiness(runs: Sequence[Series], firsts: Sequence[int]) -> list[str]:
-    """Analyse the variance of batch means: a trend that the runs share, and offsets between them."""
-    parts = [(run, first) for run, first in zip(runs, firsts, strict=True)]
-    longest = max(len(run["step"]) - first for run, first in parts)
-    parts = [(run, first) for run, first in parts if len(run["step"]) - first >= max(BATCHES, longest / 3)]
-    if not parts:
-        return []
-    means = np.array([_batch_means(slow_part(*part)) for part in parts])  # (runs, observables, batches)
+def _enough(skewness: np.ndarray, per_run: np.ndarray) -> np.ndarray:
+    """The independent samples that an observable needs, given how many of them each run has.
+
+    A skewed one needs 25 skewness² more (Cochran's rule). Within a run it needs up to 20 times that: its
+    rare excursions last far longer than the autocorrelation time, which the common fluctuations set.
+    """
+    return np.minimum(ENOUGH_SAMPLES + 25 * per_run.clip(max=20) * skewness**2, PLENTY)
+
+
+def _named(flag: str, names: list[str]) -> str:
+    return flag if names[0] in SLOW_OBSERVABLES else f"{flag} ({listed(dict.fromkeys(names), 3)})"
+
+
+def _steadiness(series: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each observable's p-values for a trend that the runs share, and for offsets between them.
+
+    Both come from an analysis of the variance of batch means.
+    """
+    shortest = max(BATCHES, max(values.shape[1] for values in series) / 3)
+    means = np.array([_batch_means(values) for values in series if values.shape[1] >= shortest])
+    runs = len(means)  # and means is (runs, observables, batches)
+    if not runs:
+        return np.ones(len(series[0])), np.ones(len(series[0]))
     time = np.arange(BATCHES) - (BATCHES - 1) / 2
     time /= np.linalg.norm(time)
     levels, slopes = means.mean(axis=2), means @ time
-    freedom = len(parts) * (BATCHES - 2)
+    freedom = runs * (BATCHES - 2)
     scatter = ((means - levels[..., None] - slopes[..., None] * time) ** 2).sum(axis=(0, 2)) / freedom
     scatter += 1e-20 * levels.mean(axis=0) ** 2 + 1e-100
 
     # Slow fluctuations tilt each run too, but not all in one direction.
-    tilt = np.maximum(scatter, slopes.var(axis=0, ddof=1)) if len(parts) > 1 else scatter
-    trend = len(parts) * slopes.mean(axis=0) ** 2 / tilt
-    flags = [DRIFTS] if special.fdtrc(1, freedom, trend.max()) < FALSE_ALARMS else []
-    if len(parts) > 1:
-        offsets = (BATCHES * levels.var(axis=0, ddof=1) / scatter).max()
-        if special.fdtrc(len(parts) - 1, freedom, offsets / 2) < FALSE_ALARMS:  # batches correlate a little
-            flags.append(DISAGREE)
-    return flags
+    tilt = np.maximum(scatter, slopes.var(axis=0, ddof=1)) if runs > 1 else scatter
+    trends = special.fdtrc(1, freedom, runs * slopes.mean(axis=0) ** 2 / tilt)
+    if runs == 1:
+        return trends, np.ones_like(trends)
+    offsets = BATCHES * levels.var(axis=0, ddof=1) / scatter
+    return trends, special.fdtrc(runs - 1, freedom, offsets / 2)  # halved, as batches correlate a little
 
 
 def _batch_means(series: np.ndarray) -> np.ndarray:
@@ -66,6 +101,7 @@ def advice(table: pd.DataFrame) -> list[str]:
     sentences = []
     for row in _flagged(table).to_dict("records"):
         remedy = f"run {row['steps_needed']:,} more steps" if row["steps_needed"] else "add replicas"
+        remedy += ", and add replicas" * bool(row["steps_needed"] and FEW_LANDSCAPES in row["flags"])
         sentences.append(f"{describe(row, keys)}: {row['flags']}; {remedy}")
     return sentences
 
@@ -75,7 +111,7 @@ def doubts(table: pd.DataFrame) -> tuple[str, ...]:
     flagged = _flagged(table)
     if flagged.empty:
         return ()
-    counts = {flag: flagged["flags"].str.contains(flag).sum() for flag in (DRIFTS, FEW_SAMPLES, DISAGREE)}
+    counts = {flag: flagged["flags"].str.contains(flag).sum() for flag in FLAGS}
     causes = ", ".join(f"{flag}: {count}" for flag, count in counts.items() if count)
     return (f"{len(flagged)} of {len(table)} points are flagged ({causes}); `summary` says what they need",)
 

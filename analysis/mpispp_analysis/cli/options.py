@@ -78,9 +78,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "critical_point": _number("fix the critical point"),
     "one_over_nu": _number("fix 1/ν"),
     "exponent": _number("fix the exponent: 0 for a Binder ratio or a wrapping probability"),
-    "correction": _number(
-        "fix the exponent of the correction to scaling (0: none); without OMEGA, fit it", "OMEGA"
-    )
+    "correction": _number("the exponent of the correction to scaling; 0 for none, or fitted", "OMEGA")
     | {"nargs": "?", "const": True},
     "min_threshold": _number("the lowest threshold in the fit (default: where the giant cluster forms)"),
     "k": _number("fix k"),

@@ -7,7 +7,7 @@ import pandas as pd
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.fits.curves import Data, averages, swept_control
 from mpispp_analysis.names import require
-from mpispp_analysis.reading.columns import Columns, by_role, column_of, origin
+from mpispp_analysis.reading.columns import Columns, by_role, column_of, error_role, origin
 
 ROLES = ("size", "control", "value", "error")
 
@@ -38,7 +38,7 @@ def gather(
     for table in tables:
         try:
             if is_summary(table):
-                parts.append(by_role(table, roles, _of_summary(table, roles, chosen))[0])
+                parts.append(_of_summary(table, roles, chosen))
             else:
                 part, remarks = by_role(table, roles, chosen, tables)
                 parts.append(part)
@@ -55,13 +55,21 @@ def gather(
     return points, list(dict.fromkeys(notes))
 
 
-def _of_summary(table: pd.DataFrame, roles: Sequence[str], chosen: Columns) -> Columns:
+def _of_summary(table: pd.DataFrame, roles: Sequence[str], chosen: Columns) -> pd.DataFrame:
     """In a summary nothing is guessed: it has many quantities, and its parameters must not be mixed."""
-    for role in roles[2:]:
-        if role not in chosen and not role.endswith("error"):
-            option = "--column NAME" if role == "value" else f"--columns {role}=NAME"
-            raise AnalysisError(f"for results or a summary, name the quantity with {option}")
     for role in chosen:
         require(role, roles, "role for a column")
-    control = swept_control(table, column_of(table, chosen["control"]) if "control" in chosen else None)
-    return {"size": "particles", **chosen, "control": control}
+    found = {"size": "particles"} | {role: column_of(table, choice) for role, choice in chosen.items()}
+    for role in roles[2:]:
+        if role.endswith("error"):
+            continue
+        if role not in found:
+            option = "--column NAME" if role == "value" else f"--columns {role}=NAME"
+            raise AnalysisError(f"for results or a summary, name the quantity with {option}")
+        if f"{found[role]}_error" in table:
+            found.setdefault(error_role(role), f"{found[role]}_error")
+    found["control"] = swept_control(table, found.get("control"))
+    titles = {role: found[role] for role in roles if role in found}
+    part = pd.DataFrame({role: table[name] for role, name in titles.items()}).join(table.filter(["flags"]))
+    part.attrs["titles"] = titles
+    return part

@@ -46,8 +46,8 @@ def renamed(table: pd.DataFrame, columns: Columns | None) -> pd.DataFrame:
     names = {column_of(table, choice): role for role, choice in columns.items()}
     partners = _partners(table)
     for name, role in list(names.items()):
-        if name in partners and _error_role(role) not in columns:
-            names.setdefault(partners[name], _error_role(role))
+        if name in partners and error_role(role) not in columns:
+            names.setdefault(partners[name], error_role(role))
     return table.drop(columns=[new for new in names.values() if new in table and new not in names]).rename(
         columns=names
     )
@@ -135,7 +135,7 @@ def _completed(table: pd.DataFrame, roles: Sequence[str], chosen: dict[str, str]
             if needed not in found:
                 titles = listed(_title(table, name) for name in table)
                 raise AnalysisError(f'no column for "{needed}" among {titles}; choose them with --columns')
-        name, after, error = found[role], _after(table, found[role]), _error_role(role)
+        name, after, error = found[role], _after(table, found[role]), error_role(role)
         settle(error, [partners[name]] if name in partners else [])
         generic = [name for name in free() if _stem(name) in ERROR_WORDS]
         alone = len(quantities) == 1 and len(generic) == 1 and not set(measured) - {name}
@@ -145,7 +145,7 @@ def _completed(table: pd.DataFrame, roles: Sequence[str], chosen: dict[str, str]
     return found
 
 
-def _error_role(role: str) -> str:
+def error_role(role: str) -> str:
     return "error" if role == "value" else f"{role}_error"
 
 
