@@ -1,7 +1,10 @@
 """What started this process, as its environment tells."""
 
 import os
+import re
 import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from mpispp.errors import InputError
@@ -38,10 +41,26 @@ def launcher() -> Launcher | None:
     return None
 
 
+def _unlink_shared_memory() -> None:
+    """Remove the name of the memory that MPICH shares on this node, which all its ranks have opened by now.
+
+    A kill would leave the file behind. Under srun its name comes from the numbers of the job and the step,
+    which a requeued job has again, and MPICH 5.0 then takes the old file for its own: MPI_Init crashes, or
+    fails with "Out of memory".
+    """
+    with suppress(OSError):
+        for path in set(re.findall(rb"(/dev/shm/mpich_shm_\w+)\n", Path("/proc/self/maps").read_bytes())):
+            os.unlink(path)
+
+
 def ranks() -> Comm:
     """All ranks. A process that no launcher started is alone, and spares itself the start of MPI."""
     launched = any(name.startswith(_MPI_VARIABLES) for name in os.environ)
-    return world() if launched or "mpi4py.MPI" in sys.modules else Solo()
+    if not (launched or "mpi4py.MPI" in sys.modules):
+        return Solo()
+    comm = world()
+    _unlink_shared_memory()
+    return comm
 
 
 def library() -> Library | None:

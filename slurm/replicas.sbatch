@@ -10,5 +10,8 @@
 #SBATCH --signal=USR1@60
 
 # Load your MPI module and activate your Python environment here.
+
+export SLURM_EXPORT_ENV=ALL  # after sbatch --export=NONE, srun would hide from the ranks what is set up here
+# --wait ends the ranks that a killed one leaves hanging.
 # If the ranks start alone, mpispp names the --mpi= value that srun needs.
-srun python -m mpispp "$@"
+srun --wait=15 python -m mpispp "$@"

@@ -34,11 +34,14 @@ class Slurm(Scheduler):
         array = array_of(os.environ)
         return share_of(array, submitted_shares) if array else None
 
+    def array(self) -> str | None:
+        return slurm.own_array() if "SLURM_ARRAY_TASK_ID" in os.environ else None
+
     def allocation(self) -> str:
         """The cluster, the user, the job, how often it was requeued, and the step."""
         if not (job := os.environ.get("SLURM_JOB_ID")):
             return ""
-        cluster, restarts = os.environ.get("SLURM_CLUSTER_NAME", ""), os.environ.get("SLURM_RESTART_COUNT", 0)
+        cluster, restarts = os.environ.get("SLURM_CLUSTER_NAME", ""), slurm.own_restarts()
         return f"{cluster} {os.getuid()} {job} {restarts} {os.environ.get('SLURM_STEP_ID', '')}"
 
     @cached_property

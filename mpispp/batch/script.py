@@ -20,12 +20,17 @@ FROZEN_JOB = "job.json"
 
 _TEMPLATE = """\
 #!/bin/bash
-# Written by mpispp {version} (format {format}). Each array task computes its share of {frozen}.
+# Written by mpispp {version} (format {format}). Each array task begins with its share of {frozen}.
 {directives}
 
 submission={folder}
 python={python}
-{redirection}cd {working_folder} || cd "$submission" || exit
+{redirection}if [ ! -e "$submission/{frozen}" ]; then
+    echo "mpispp: the output is not shared with $SLURMD_NODENAME, which sees no $submission" >&2
+    exit 2
+fi
+export SLURM_EXPORT_ENV=ALL  # after sbatch --export=NONE, srun would hide from the ranks what is set up here
+cd {working_folder} || cd "$submission" || exit
 {setup}
 # The ranks answer a signal with a checkpoint and exit code 75; this shell waits for them.
 trap : USR1 TERM
@@ -67,7 +72,7 @@ def index_ranges(indices: Sequence[int]) -> str:
 def default_launcher() -> str:
     """Ranks end together, so with --wait srun takes down those that a killed rank leaves hanging."""
     found = library()
-    return f"srun {f'--mpi={found.srun_plugin} ' if found and found.srun_plugin else ''}--wait=60"
+    return f"srun {f'--mpi={found.srun_plugin} ' if found and found.srun_plugin else ''}--wait=15"
 
 
 def _directives(

@@ -11,23 +11,35 @@ from typing import NamedTuple
 from mpispp.errors import RunError
 
 MAX_ARRAY = 4_000_001  # the most that SLURM allows MaxArraySize to be
-_TIMEOUT = 120  # seconds; a busy controller can be slow
+TIMEOUT = 120  # seconds; a busy controller can be slow
 _OUTAGE = re.compile(
     "unable to contact|connect failure|connection (refused|reset)|timed out|zero bytes|temporarily|standby"
     "|try again|communication|transport endpoint",
     re.IGNORECASE,
 )
 
+_ENDED = {
+    *("BOOT_FAIL", "CANCELLED", "COMPLETED", "COMPLETING", "DEADLINE", "FAILED"),
+    *("NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "STAGE_OUT", "TIMEOUT"),
+}
+_HOPELESS = re.compile(
+    r"Partition(TimeLimit|NodeLimit|Config)|DependencyNeverSatisfied|BadConstraints|Invalid(Account|QOS)"
+    r"|\w+NotAllowed|(QOS|Assoc)(Max\w+Per(Job|Node)\w*|Min\w+)"
+)
+_FATE = "State:|,Reason:|,PreemptTime:|,RestartCnt:"
+
 
 class Unanswered(RunError):
     """The controller is down or busy, and may answer later."""
 
 
-def call(*command: str, patience: float = _TIMEOUT) -> str:
+def call(*command: str, patience: float = TIMEOUT) -> str:
     """What a command prints. If it fails, a RunError with its own words."""
     # These variables would change what squeue lists, and override the script's lines.
     environment = {
-        key: value for key, value in os.environ.items() if not key.startswith(("SQUEUE_", "SBATCH_ARRAY"))
+        key: value
+        for key, value in os.environ.items()
+        if not key.startswith(("SQUEUE_", "SBATCH_ARRAY", "SLURM_TIME_FORMAT"))
     }
     try:
         done = subprocess.run(
@@ -68,6 +80,15 @@ def own_job() -> str | None:
     return os.environ.get("SLURM_JOB_ID")
 
 
+def own_array() -> str | None:
+    """The number that all tasks of this process's array have in common."""
+    return os.environ.get("SLURM_ARRAY_JOB_ID") or os.environ.get("SLURM_JOB_ID")
+
+
+def own_restarts() -> int:
+    return int(os.environ.get("SLURM_RESTART_COUNT") or 0)
+
+
 def margin(limit: float) -> float:
     """The seconds before a time limit at which to stop."""
     return min(60, limit / 10)
@@ -84,7 +105,7 @@ def seconds_to_stop() -> float:
     return left - margin(left)
 
 
-def setting(name: str, patience: float = _TIMEOUT) -> str:
+def setting(name: str, patience: float = TIMEOUT) -> str:
     """A value of the cluster's configuration."""
     found = re.search(
         rf"^{name}\s*=\s*(.*)$", call("scontrol", "show", "config", patience=patience), re.MULTILINE
@@ -92,7 +113,7 @@ def setting(name: str, patience: float = _TIMEOUT) -> str:
     return found[1].strip() if found else ""
 
 
-def _own_queue(*options: str, patience: float = _TIMEOUT) -> str:
+def _own_queue(*options: str, patience: float = TIMEOUT) -> str:
     return call("squeue", "--noheader", "--all", f"--user={os.getuid()}", *options, patience=patience)
 
 
@@ -115,20 +136,43 @@ def max_array_size() -> int:
     return min(map(int, re.findall(r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", config)), default=1001)
 
 
-class Queued(NamedTuple):
+class ArrayTask(NamedTuple):
     folder: str  # the name of the folder that holds its script
-    job: str
+    job: str  # the number of its array
     position: int  # its array index, or 0
+    state: str
+    nodes: str
+    reason: str  # SLURM's word for why it is pending
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether it is pending for a reason that no waiting mends."""
+        return self.state == "PENDING" and bool(_HOPELESS.fullmatch(self.reason))
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it is at work, or will be. A cancelled job is listed as COMPLETING for a while."""
+        return self.state not in _ENDED and not self.is_stuck
 
 
-def queue(script: str) -> list[Queued]:
-    """The user's pending and running array tasks whose script has this name."""
-    listed = call("squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%o %F %K")
-    found = re.findall(rf"/([^/\n]+)/{re.escape(script)} (\d+) (\S+)$", listed, re.MULTILINE)
-    return [Queued(folder, job, int(index) if index.isdigit() else 0) for folder, job, index in found]
+def array_tasks(script: str, patience: float = TIMEOUT) -> list[ArrayTask]:
+    """The user's array tasks whose script has this name, with those that have ended a short while ago."""
+    listed = _own_queue("--array", "--states=all", "--format=%o|%F|%K|%T|%N|%r", patience=patience)
+    line = rf"/([^/\n]+)/{re.escape(script)}\|(\d+)\|([^|]+)\|(\w+)\|([^|]*)\|(.*)$"
+    return [
+        ArrayTask(folder, job, int(index) if index.isdigit() else 0, *rest)
+        for folder, job, index, *rest in re.findall(line, listed, re.MULTILINE)
+    ]
 
 
-def is_taken_away(job: str) -> bool:
-    """Whether SLURM is ending the job for any reason but its time limit: it was cancelled, or requeued."""
-    state = call("squeue", "--noheader", "--states=all", f"--jobs={job}", "--format=%T %r").split()
-    return state[:1] != ["RUNNING"] and "TimeLimit" not in state
+class Fate(NamedTuple):
+    is_taken_away: bool  # SLURM is ending the job for any reason but its time limit
+    is_preempted: bool
+    restarts: int
+
+
+def fate(job: str) -> Fate:
+    listed = call("squeue", "--noheader", "--states=all", f"--jobs={job}", f"--Format={_FATE}")
+    state, reason, preempted, restarts = listed.splitlines()[0].split("|") if listed else ("", "", "", "0")
+    is_taken_away = state != "RUNNING" and reason != "TimeLimit" or int(restarts) > own_restarts()
+    return Fate(is_taken_away, preempted[:1].isdigit(), int(restarts))

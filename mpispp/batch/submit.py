@@ -9,11 +9,13 @@ from pathlib import Path
 
 from mpispp.batch import slurm
 from mpispp.batch.options import options_of
+from mpispp.batch.reasons import why_stuck
 from mpispp.batch.scheduler import Slurm
 from mpispp.batch.script import FROZEN_JOB, SCRIPT, script_text
+from mpispp.batch.submissions import Submitted, listed_tasks, submissions
 from mpispp.errors import RunError
 from mpispp.identity import Start
-from mpispp.job.job import Job, frozen_job
+from mpispp.job.job import Job
 from mpispp.units import counted
 from mpispp.workflow import collect, resources
 from mpispp.workflow.claims import Claims
@@ -26,33 +28,17 @@ class Submission:
     folder: Path
     script: str  # empty if there is nothing to submit
     shares: int
-    tasks: int
+    indices: list[int]  # of the array tasks
     runs: int  # that those tasks have to compute
     notes: list[str]
     job_id: str | None = None
 
 
-def submissions(output: Path) -> list[Path]:
-    """Their folders, oldest first."""
-    return Workspace(output).submissions()
-
-
-def queued(output: Path) -> list[tuple[Path, slurm.Queued]]:
-    """The folder's array tasks that are pending or running, each with the folder of its submission."""
-    folders = {folder.name: folder for folder in submissions(output)}
-    tasks = slurm.queue(SCRIPT) if folders else []
-    return [(folders[task.folder], task) for task in tasks if task.folder in folders]
-
-
 def _promised(output: Path) -> dict[str, tuple[int, str]]:
-    """For each run that a queued task will compute, the steps and the task's job."""
+    """For each run in the share of a task that is at work or will be, the steps and the task's job."""
     promised: dict[str, tuple[int, str]] = {}
-    shares = {}
-    for folder, task in queued(output):
-        if folder not in shares:
-            job = frozen_job(folder / FROZEN_JOB)
-            shares[folder] = dict(enumerate(shares_of(job.runs, job.shares or 1)))
-        for run in shares[folder].get(task.position, []):
+    for submitted, task in listed_tasks(submissions(output), slurm.TIMEOUT):
+        for run in submitted.shares[task.position] if task.is_active else []:
             promised[run.name] = max(promised.get(run.name, (0, "")), (run.steps, task.job))
     return promised
 
@@ -99,7 +85,7 @@ def prepare(job: Job, *, dry: bool) -> Submission:
         notes.append(f"starting after job {', '.join(after)}, which holds some of the same runs")
     folder = Workspace(job.output).submission(f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}")
     script = script_text(job.name, folder, options, indices if limit else [], after) if indices else ""
-    return Submission(folder, script, count, len(indices), len(waiting), notes)
+    return Submission(folder, script, count, indices, len(waiting), notes)
 
 
 def _frozen_start(start: Start, target: Path) -> Start:
@@ -129,6 +115,16 @@ def _hand_over(job: Job, submission: Submission) -> str:
     return slurm.call("sbatch", "--parsable", str(folder / SCRIPT)).split()[-1].partition(";")[0]
 
 
+def _followed_up(submission: Submission) -> Submission:
+    """sbatch accepts some jobs that can never start, such as one over its partition's time limit."""
+    submitted, stuck = Submitted(submission.folder), []
+    with suppress(RunError, OSError):  # the job is queued all the same
+        submitted.note_queued(str(submission.job_id), submission.indices)
+        stuck = [task for _, task in listed_tasks([submitted], slurm.TIMEOUT) if task.is_stuck]
+    warnings = [f"warning: job {task.job} {why_stuck(task)}" for task in stuck[:1]]
+    return replace(submission, notes=submission.notes + warnings)
+
+
 def submit(job: Job) -> Submission:
     """Queue what is missing. A rejection is a RunError with sbatch's words, and leaves no submission."""
     options_of(job.settings.get("slurm", {}))  # bad input and a missing SLURM come before any folder
@@ -142,5 +138,6 @@ def submit(job: Job) -> Submission:
             except (RunError, OSError):
                 shutil.rmtree(submission.folder, ignore_errors=True)
                 raise
+            submission = _followed_up(submission)
         workspace.register(job)
     return submission

@@ -2,14 +2,14 @@
 
 import argparse
 import json
-from contextlib import suppress
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from mpispp.batch.submit import queued, submissions
+from mpispp.batch.reasons import with_queue
+from mpispp.batch.scheduler import Slurm
 from mpispp.cli import codes
 from mpispp.cli.screen import say
-from mpispp.errors import RunError
 from mpispp.parallel import Comm
 from mpispp.units import counted, duration_text
 from mpispp.workflow.status import STATES, Status, status_of
@@ -51,20 +51,19 @@ def _print(output: Path, status: Status) -> None:
             say(f"  {state} {run.run.name} at step {run.step:,} of {run.run.steps:,}{detail}")
         if len(runs) > _LISTED:
             say(f"  and {len(runs) - _LISTED:,} more {state}; --json lists all")
-
-
-def _print_queue(output: Path) -> None:
-    with suppress(RunError):  # away from the cluster there is no queue to ask
-        tasks = counted(len(queued(output)), "array task")
-        say(f"SLURM has {tasks} pending or running; the latest logs are in {submissions(output)[-1]}")
+    reasons = Counter(run.reason for run in status.having("waiting"))
+    for reason, count in reasons.most_common(_LISTED):
+        say(f"  {count:,} waiting: {reason}")
+    if len(reasons) > _LISTED:
+        say(f"  and {len(reasons) - _LISTED:,} more reasons to wait; --json lists all")
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
-    status = status_of(options.output)
+    status, queue = with_queue(status_of(options.output, Slurm()), options.output)
     if options.json:
         print(json.dumps(_as_json(status)))
     else:
         _print(options.output, status)
-        if status.seconds_left != 0 and submissions(options.output):
-            _print_queue(options.output)
+        if queue:
+            say(queue)
     return codes.DONE

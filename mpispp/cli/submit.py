@@ -1,14 +1,17 @@
 """Queue a job on SLURM as an array that requeues itself until all is done."""
 
 import argparse
+import logging
 import shlex
 
 from mpispp.batch.submit import prepare, submit
 from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
-from mpispp.cli.screen import Screen, say
+from mpispp.cli.screen import say
 from mpispp.parallel import Comm
 from mpispp.units import counted
+
+log = logging.getLogger("mpispp")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,16 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
-    job, screen = job_of(options), Screen()
+    job = job_of(options)
     submission = prepare(job, dry=True) if options.dry_run else submit(job)
     for note in submission.notes:
-        screen.note(note)
+        log.info(note)
     if not submission.script:
         say(f"Nothing to submit: every run is done or in the queue, for {job.output}")
     elif options.dry_run:
         print(submission.script, end="")
     else:
-        work = f"{counted(submission.runs, 'run')} in {counted(submission.tasks, 'array task')}"
+        work = f"{counted(submission.runs, 'run')} in {counted(len(submission.indices), 'array task')}"
         say(f"Submitted job {submission.job_id}: {work}")
         say(f"The script and the logs are in {submission.folder}")
         say(f"Next: mpispp status {shlex.quote(str(job.output))}")

@@ -19,7 +19,7 @@ from mpispp.storage.bookkeeping import decoded, encoded
 from mpispp.units import seconds
 from mpispp.workflow.control import Scheduler
 from mpispp.workflow.holder import Holder, has_died_here, this_process
-from mpispp.workflow.workspace import Workspace
+from mpispp.workflow.workspace import Failure, Workspace
 
 PAUSE = 0.1  # seconds between looks at a claim that is awaited
 BEATS_IN_TIMEOUT = 8
@@ -81,11 +81,11 @@ class Claim:
             if self._last.token.encode() in self._path.read_bytes():
                 self._path.unlink()
 
-    def fail(self, reason: str, record: Path) -> None:
+    def fail(self, failure: Failure, record: Path) -> None:
         """Turn the claim into the record of a failure, which needs no new room on a disk that is full."""
         with suppress(OSError), open(self._path, "r+b", buffering=0) as file:
             if self._last.token.encode() in file.read(_LENGTH):
-                os.pwrite(file.fileno(), encoded({"error": reason}).ljust(file.seek(0, os.SEEK_END)), 0)
+                os.pwrite(file.fileno(), encoded(failure._asdict()).ljust(file.seek(0, os.SEEK_END)), 0)
                 self._path.replace(record)
 
 

@@ -32,6 +32,10 @@ class Scheduler:
         """None outside an array. A submitted job knows into how many shares it was cut."""
         return None
 
+    def array(self) -> str | None:
+        """A name that the tasks of this process's array have in common, and no other launch has."""
+        return None
+
     def allocation(self) -> str:
         """A name for the allocation of this process, for `has_ended` in other processes."""
         return ""

@@ -23,9 +23,10 @@ class RunStatus:
     run: Run
     state: str
     step: int
-    reason: str | None = None  # why it waits or failed, where the folder tells
+    reason: str | None = None  # why it waits or failed
     host: str | None = None  # where it runs
     steps_per_second: float | None = None
+    lapse: str | None = None  # what became of the launch that left its claim behind
 
     @property
     def cost(self) -> float:
@@ -110,6 +111,7 @@ def status_of(output: Path, scheduler: Scheduler | None = None) -> Status:
     # The claims come first, since a claim goes only after its run's file has come.
     live, lapsed = _holders(runs, Claims(workspace, scheduler or Scheduler()))
     failures = workspace.failures()
+    outlook = "no launch has come to it yet" if live else "no launch is at work; run or submit the job again"
 
     def status(run: Run, stored: Stored | None) -> RunStatus:
         try:
@@ -123,8 +125,11 @@ def status_of(output: Path, scheduler: Scheduler | None = None) -> Status:
             step = min(heartbeat.step or task.step, run.steps)
             return RunStatus(run, "running", step, None, heartbeat.holder.node, heartbeat.pace)
         if run.name in failures:
-            return replace(known, state="failed", reason=failures[run.name])
-        return replace(known, state="waiting", reason=lapsed.get(run.name))
+            return replace(known, state="failed", reason=failures[run.name].error)
+        lapse = lapsed.get(run.name)
+        return replace(
+            known, state="waiting", reason=f"{lapse}; {outlook}" if lapse else outlook, lapse=lapse
+        )
 
     others = set(workspace.finished_names()) - {run.name for run in runs}
     return Status(list(map(status, runs, workspace.listed(runs))), len(others))

@@ -13,7 +13,7 @@ from mpispp.workflow.claims import Claim, Claims
 from mpispp.workflow.control import Control
 from mpispp.workflow.monitor import Monitor, Tally
 from mpispp.workflow.resources import writing_to
-from mpispp.workflow.workspace import Task
+from mpispp.workflow.workspace import Failure, Task
 
 if TYPE_CHECKING:
     from mpispp.storage.recorder import Recorder
@@ -56,6 +56,7 @@ class Worker:
     ) -> None:
         self.job, self.control, self.monitor = job, control, monitor
         self._claims, self._workspace, self._deadline = claims, claims.workspace, deadline
+        self._array = control.scheduler.array()
         self._claim: Claim | None = None
 
     def must_stop(self, group: Comm, reserve: float = 0) -> bool:
@@ -76,7 +77,7 @@ class Worker:
         except (InputError, RunError) as error:
             self._fail(name, group, error)
         except Exception as error:
-            self._record_failure(name, repr(error))
+            self._record_failure(name, Failure(repr(error)))
             raise
         finally:
             if self._claim:
@@ -89,10 +90,12 @@ class Worker:
         with writing_to(self.job.output):
             if task.stored.finished >= 0 or not self._workspace.stamp(task.run.name):
                 self._claim = self._claims.take(task.run.name, task.run.steps)
-            if self._claim:
-                self._workspace.failure_file(task.run.name).unlink(missing_ok=True)
-            else:
+            if not self._claim:
                 self.monitor.tally.cost += task.cost
+            elif failure := self._workspace.failure(task.run.name):
+                if failure.array and failure.array == self._array:  # else every task would come to try it
+                    raise RunError(failure.error)
+                self._workspace.failure_file(task.run.name).unlink(missing_ok=True)
         return self._claim is not None
 
     def _holds(self, *, now: bool = False, **progress: float) -> bool:
@@ -113,17 +116,17 @@ class Worker:
             time.sleep(pause)
         return self._compute(task, group)
 
-    def _record_failure(self, name: str, reason: str) -> None:
+    def _record_failure(self, name: str, failure: Failure) -> None:
         if self._claim:
-            self._claim.fail(reason, self._workspace.failure_file(name))
+            self._claim.fail(failure, self._workspace.failure_file(name))
 
     def _fail(self, name: str, group: Comm, error: InputError | RunError) -> None:
         """A run that breaks a limit of the kernel fails alone. Trouble with files ends the launch."""
-        if isinstance(error, InputError) or _disk_error(error):
+        if ends_launch := bool(isinstance(error, InputError) or _disk_error(error)):
             self.monitor.stop("an error")
         named = error if isinstance(error, InputError) else RunError(f"run {name} failed: {error}")
         self._tell(group, Tally(failures=[(name, named)]))
-        self._record_failure(name, str(error))
+        self._record_failure(name, Failure(str(error), None if ends_launch else self._array))
 
     def _compute(self, planned: Task, group: Comm) -> None:
         from mpispp.storage.recorder import Recorder  # this imports numba, which only computing needs

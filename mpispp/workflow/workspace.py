@@ -19,13 +19,18 @@ from typing import NamedTuple
 from mpispp.errors import InputError
 from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root, together
-from mpispp.storage.bookkeeping import decoded, encoded, read_bytes, record_in
+from mpispp.storage.bookkeeping import decoded, encoded, read_bytes, record_in, save
 from mpispp.storage.paths import RunPaths
 from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
 from mpispp.storage.snapshot import verify_final
 
 _TEMPORARY = re.compile(r"(.+?)\.(?:tickets|h5|draft)(?:\..+)?")  # the name that a *.tmp file belongs to
+
+
+class Failure(NamedTuple):
+    error: str
+    array: str | None = None  # the array in which it failed, if each of its tasks would meet the same fault
 
 
 class Stored(NamedTuple):
@@ -116,10 +121,17 @@ class Workspace:
     def failure_file(self, name: str) -> Path:
         return self.root / "claims" / f"{name}.json"
 
-    def failures(self) -> dict[str, str]:
-        """Why each run that failed at its last attempt did so."""
-        found = {name: record_in(self.failure_file(name)) for name in listing(self.root / "claims", ".json")}
-        return {name: str(record["error"]) for name, record in found.items() if "error" in record}
+    def failure(self, name: str) -> Failure | None:
+        """Why a run failed at its last attempt, if it did."""
+        record = record_in(self.failure_file(name))
+        return Failure(str(record["error"]), record.get("array")) if "error" in record else None
+
+    def failures(self) -> dict[str, Failure]:
+        found = {name: self.failure(name) for name in listing(self.root / "claims", ".json")}
+        return {name: failure for name, failure in found.items() if failure}
+
+    def note_failure(self, name: str, failure: Failure) -> None:
+        save(self.failure_file(name), failure._asdict())
 
     def leftovers(self) -> dict[str, list[Path]]:
         """For each name that has a claim or temporary files, those files."""
