@@ -74,7 +74,9 @@ def test_what_cannot_be_loaded_says_why(tmp_path, runs):
     files.write(tmp_path / "state.h5", runs[0][0], {}, kind="state")
     h5py.File(tmp_path / "other.h5", "w").close()
     (tmp_path / "empty").mkdir()
+    files.write_folder(tmp_path / "studies/first", runs)
     causes = {
+        "studies": "name the output folders within, such as .*first",
         "new.h5": "upgrade mpispp",
         "state.h5": "saved state",
         "other.h5": "did not write it",
@@ -162,6 +164,10 @@ def test_deleted_runs_stay_out(tmp_path):
     assert sorted(loaded.table["path"]) == [str(path) for path in kept]
     assert gone.stem in loaded.skipped[0] and "ensemble-old1.h5" in loaded.skipped[1]
     assert len(load(tmp_path / "ensemble-old1.h5")) == 3
+    for path in [*kept, tmp_path / "ensemble-old1.h5"]:
+        path.unlink()
+    with pytest.warns(UserWarning, match="is empty, so the runs are taken from ensemble.h5"):
+        assert len(load(tmp_path)) == 3
 
 
 def test_a_folder_opens_only_the_runs_that_its_ensemble_lacks(tmp_path, monkeypatch):
@@ -176,6 +182,7 @@ def test_a_folder_opens_only_the_runs_that_its_ensemble_lacks(tmp_path, monkeypa
     opened.clear()
     os.replace(longer, folder / "runs" / longer.name)
     assert load(folder).table["steps"].tolist() == [300, 200, 200]
+    assert opened == ["ensemble.h5", longer.name]
 
 
 def test_different_runs_in_files_of_one_name_both_load(tmp_path, runs):

@@ -13,7 +13,7 @@ FINE = 8  # places tried for each bin
 
 
 class Band(NamedTuple):
-    count: int  # how many bands fill the box
+    number: int  # of bands in the box
     places: list[np.ndarray]  # for each run and sample: where the pattern is, in bins
     turns: list[np.ndarray]  # and the phase of its wave, in wavelengths
     doubt: str

@@ -16,6 +16,7 @@ from mpispp_analysis.reading.motion import traced_frames, unwrapped, why_untrace
 from mpispp_analysis.results import UNKNOWN, Estimate, shown
 
 MOST_POSITIONS = 60_000_000  # of one run in memory: 1 GB
+ROUNDING = 1e-6  # relative: a move is computed in single precision
 SLOPE_RANGE = 3  # the ratio of the two lags between which the exponent is taken
 
 
@@ -102,7 +103,7 @@ def _row(lag: int, runs: list[np.ndarray], spreads: list[float]) -> dict[str, ob
     """The error is no less than if particles, and windows that do not overlap, were independent."""
     windows = sum(1 + (len(run) - 1) / lag for run in runs)
     value, error, flags = means([run[:, None] for run in runs], math.sqrt(np.mean(spreads) / windows))
-    return {"msd": value[0], "msd_error": error[0], "flags": str(flags[0])}
+    return {"msd": value[0], "msd_error": np.maximum(error[0], ROUNDING * value[0]), "flags": str(flags[0])}
 
 
 def _slope(series: dict[int, list[np.ndarray]], low: int, high: int) -> Estimate:

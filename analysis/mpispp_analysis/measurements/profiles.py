@@ -9,7 +9,7 @@ import pandas as pd
 from mpispp_analysis.averaging.summary import Results
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.measurements.bands import Band, find_band
-from mpispp_analysis.measurements.means import Measurement, doubts, means
+from mpispp_analysis.measurements.means import ENOUGH_SAMPLES, Measurement, doubts, means
 from mpispp_analysis.measurements.samples import Samples, Take, steady_samples
 from mpispp_analysis.names import require
 from mpispp_analysis.reading.geometry import Geometry
@@ -59,7 +59,8 @@ def profile(
     bins = slices[0].shape[1]
     if bins < (4 if band else 2):
         raise AnalysisError(f"{bins} slices along {AXES[along]} are too few; lower field_cell, or raise bins")
-    width, notes, warnings = geometry.sides[along] / bins, samples.notes, ()
+    width, notes = geometry.sides[along] / bins, samples.notes
+    warnings: tuple[str, ...] = ()
     position, count, speed = (np.arange(bins) + 0.5) * width, None, UNKNOWN
     if band:
         slices, forward = zip(*(_facing_forward(run, along) for run in slices), strict=True)
@@ -72,7 +73,7 @@ def profile(
                 "out of chance; try a longer box or run, or a profile without band",
             )
         else:
-            count, speed = found.count, _speed(samples, found, forward, geometry.sides[along] / found.count)
+            count, speed = found.number, _speed(samples, found, forward, geometry.sides[along] / found.number)
             if math.isnan(speed.value):
                 notes += (f"the {samples.source} are too far apart to follow the band, so it has no speed",)
     if len(geometry.discs):
@@ -155,7 +156,9 @@ def _speed(samples: Samples, band: Band, forward: list[np.ndarray], wavelength: 
         ):
             sign = np.where(facing, 1, -1)
             advance = (np.diff(turns * sign) + 0.5) % 1 - 0.5
-            series.append((advance * sign[1:] * wavelength / gap)[:, None])
+            # Within a block, the noise of the phases cancels.
+            blocks = np.array_split(advance * sign[1:] * wavelength / gap, min(len(advance), ENOUGH_SAMPLES))
+            series.append(np.array([[block.mean()] for block in blocks]))
     if not series:
         return UNKNOWN
     value, error, _ = means(series)

@@ -26,7 +26,7 @@ class Take(NamedTuple):
 
     path: Path
     steps: list[int]
-    grid: tuple[int, ...]  # the cells of its fields; empty for frames
+    grid: tuple[int, int] | None  # the cells of its fields
 
 
 @dataclass(frozen=True)
@@ -96,11 +96,11 @@ def steady_samples(results: Results, source: str | None, transient: int | None, 
 def _takes(path: Path, start: int) -> dict[str, Take]:
     with opened(path) as source:
         frames, fields = list(frame_steps(source)), field_steps(source)
-        grid = source.file["fields/count"].shape[1:] if fields else ()
+        grid = source.file["fields/count"].shape[1:] if fields else None
     if len(frames) > 2 and len(set(np.diff(frames))) > 1:  # the final state comes out of turn
         frames.pop()
     return {
-        "frames": Take(path, [step for step in frames if step >= start], ()),
+        "frames": Take(path, [step for step in frames if step >= start], None),
         "fields": Take(path, [step for step in fields if step >= start], grid),
     }
 

@@ -1,6 +1,7 @@
 """The box on a page: its shape, walls and discs."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,5 +44,10 @@ def draw_box(geometry: Geometry, ax: Axes) -> None:
     if factor != 1:
         words = f"{'y' if factor > 1 else 'x'} is stretched {max(factor, 1 / factor):.3g} times"
         paper = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "bottom"}
+        place: dict[str, Any] = {
+            "xycoords": "axes fraction",
+            "textcoords": "offset points",
+            "ha": "right",
+            "va": "bottom",
+        }
         ax.annotate(words, (1, 0), (-5, 5), fontsize="small", rotation=90 * (factor < 1), bbox=paper, **place)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpispp_analysis.measurements.displacement import Displacement
 from mpispp_analysis.measurements.number_fluctuations import Fluctuations
@@ -21,13 +22,21 @@ LEGEND: dict[str, Any] = {"fontsize": "small", "frameon": False}
 def _points(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
     """Flagged rows are hollow."""
     for flagged, rows in table.groupby(table["flags"] != ""):
-        style = {"markerfacecolor": "white", "label": "flagged", "alpha": 0.6} if flagged else {}
+        style: dict[str, Any] = (
+            {"markerfacecolor": "white", "label": "flagged", "alpha": 0.6} if flagged else {}
+        )
         bars = rows[x], rows[y], rows[f"{y}_error"]
         ax.errorbar(*bars, fmt="o", markersize=3.5, linewidth=0.8, color=COLOURS[0], **style)
 
 
 def _logarithmic(ax: Axes, values: pd.Series, **labels: str) -> None:
     ax.set(xscale="log", yscale="log" if values.gt(0).any() else "linear", **labels)
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 100 * low:  # matplotlib would label every tick, and overlap
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     if ax.get_legend_handles_labels()[0]:
         ax.legend(**LEGEND)
 
@@ -41,7 +50,7 @@ def _displacement(result: Displacement) -> Panels:
             limits, lags = ax.get_ylim(), table["lag"].iloc[[0, -1]].to_numpy()
             for power, line, name in ((2, "--", "ballistic"), (1, ":", "diffusive")):
                 guide = table["msd"].iloc[0] * (lags / lags[0]) ** power
-                ax.plot(lags, guide, **GUIDE | {"linestyle": line, "label": f"{name} slope"})
+                ax.plot(lags, guide, line, color="0.35", linewidth=0.9, label=f"{name} slope")
             ax.set_ylim(limits)
         _logarithmic(ax, table["msd"], xlabel="lag, in steps", ylabel="mean square displacement")
 
@@ -67,6 +76,7 @@ def _fluctuations(result: Fluctuations) -> Panels:
 def _structure(result: Structure) -> Panels:
     def draw(ax: Axes) -> None:
         _points(ax, result.table, "q", "structure")
+        ax.update_datalim([(result.table["q"].iloc[0], level) for level in (0.5, 2)])
         ax.axhline(1, label="random points", **GUIDE)
         _logarithmic(ax, result.table["structure"], xlabel="$q$", ylabel="$S(q)$")
 

@@ -47,7 +47,7 @@ def draw_particles(frame: Frame, ax: Axes, colour: str | None) -> None:
         arrows = np.cos(frame.angle), np.sin(frame.angle)
         ax.quiver(x, y, *arrows, color=palette[groups], scale=1 / length, width=0.16 * length, **ARROW)
     elif len(x) <= MOST_DOTS:
-        (width, height), aspect = ax.bbox.size * 72 / ax.figure.dpi, drawn_aspect(geometry)
+        (width, height), aspect = np.multiply(ax.bbox.size, 72 / ax.figure.dpi), drawn_aspect(geometry)
         area = min(width**2 / aspect, height**2 * aspect)  # in points
         size = min(0.75**2 * area / len(x), 30)
         ax.scatter(x, y, size, palette[groups], linewidths=0, rasterized=True)

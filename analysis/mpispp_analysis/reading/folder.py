@@ -7,6 +7,7 @@ longer than reading a hundred runs from it.
 import hashlib
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -35,6 +36,8 @@ def runs_at(path: Path, skipped: list[str]) -> list[StoredRun]:
     files = [path / f"{name}.h5" for name in _names(path)]
     has_ensemble = path / ENSEMBLE in files
     if not stamps:  # a copy that was taken home, or a folder of loose files
+        if has_ensemble and (path / "runs").is_dir():
+            warnings.warn(f"{path / 'runs'} is empty, so the runs are taken from {ENSEMBLE}", stacklevel=4)
         old = [file for file in files if has_ensemble and _SET_ASIDE.fullmatch(file.stem)]
         skipped += [f"{file}: it is older than {ENSEMBLE}; name this file to load it" for file in old]
         return _read([file for file in files if file not in old], skipped)

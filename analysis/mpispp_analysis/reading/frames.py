@@ -55,7 +55,7 @@ class Frame(_Arrays):
         return cls(*iterable)
 
     def _replace(self, **changes: Any) -> Self:
-        kept = vars(self) | ({"geometry": None} if "box" in changes else {})
+        kept: dict[str, Any] = vars(self) | ({"geometry": None} if "box" in changes else {})
         return type(self)(**self._asdict() | kept | changes)
 
 

@@ -234,4 +234,6 @@ def _nothing_found(paths: tuple[str | os.PathLike[str], ...], skipped: list[str]
     if len(skipped) == 1 and skipped[0].startswith(f"{Path(paths[0])}:"):
         return skipped[0]
     reasons = f" ({len(skipped)} skipped, such as {skipped[0]})" if skipped else ""
+    if inner := [folder.parent for path in paths for folder in sorted(Path(path).glob("*/runs"))]:
+        reasons += f"; name the output folders within, such as {inner[0]}"
     return f"no finished runs in {', '.join(map(str, paths)) or 'an empty list of paths'}{reasons}"
