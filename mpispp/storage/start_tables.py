@@ -1,110 +1,210 @@
-"""Start tables: one particle a row, with the columns x, y, angle and state."""
+"""From a table to particles: which columns count, in which units, and what is in doubt."""
 
-import csv
 import math
 import re
-from array import array
-from collections.abc import Iterator
-from itertools import chain, islice
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpispp.errors import InputError
-from mpispp.particles import Particles
-from mpispp.text import plain, read_lines
+from mpispp.particles import Particles, checked_particles
+from mpispp.tables import Message, Table, open_table
+from mpispp.tables.labels import label
+from mpispp.tables.table import Box, Columns
 
 COLUMNS = ("x", "y", "angle", "state")
-_HEAD = 50  # lines in which a header is looked for
-_WORDS = {"true": 1.0, "false": 0.0}
-_UNIT = re.compile(r"\s*[(\[].*[)\]]")
-_COMMENT = re.compile(r"#(?!N/[AV]|[A-Z/0]+[!?]).*")  # but a spreadsheet's #DIV/0! is a broken value
-_DIGIT = re.compile(r"""["'\s]*[-+]?[.,]?\d""")
-
-Line = tuple[int, str]
+_HEADINGS = (("angle",), ("nx", "ny"), ("qw", "qz"), ("vx", "vy"))  # the first that a table has counts
+_RADIANS = {"deg": math.pi / 180, "turn": 2 * math.pi, "pi": math.pi}
+_FEW = 3  # fewer rows show no pattern
 
 
-def _lines(path: Path) -> Iterator[Line]:
-    """The numbered lines that hold more than separators."""
-    for number, text in enumerate(map(plain, read_lines(path)), 1):
-        if text.strip(' \t,;|"'):
-            yield number, text
+class Placed(NamedTuple):
+    particles: Particles
+    sides: tuple[float, float] | None  # of the box that they fill; None if positions are plain lengths
+    messages: tuple[Message, ...]
 
 
-def _separator(text: str) -> str | None:
-    """None stands for any white space. The comma comes last, since it may be a decimal mark."""
-    spaced = re.search(r"[^\s,]\s+[^\s,]", text) and not re.search(r",\s", text) and len(text.split()) >= 4
-    marks = (";", "|", *(() if re.search(r",\t", text) else "\t"), *(() if spaced else ","))
-    return next((mark for mark in marks if text.strip().count(mark) >= 3), None)
+def _counts_rows(values: np.ndarray | None) -> bool:
+    return values is not None and len(values) >= _FEW and values[0] in (0, 1) and all(np.diff(values) == 1)
 
 
-def _cells(text: str, separator: str | None) -> list[str]:
-    if separator and '"' in text:
-        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = text.split(separator)
-    return [cell.strip(" \t\"'") for cell in cells]
-
-
-def _names(text: str) -> list[str]:
-    """A line read as a header. numpy writes one as a comment."""
-    text = _UNIT.sub("", text.lower()) if _separator(text) is None else text.lower()
-    return [_UNIT.sub("", name) for name in _cells(text.lstrip("# "), _separator(text))]
-
-
-def _number(cell: str, column: str) -> float:
-    try:
-        value = float(cell.replace(",", "."))
-    except ValueError:
-        value = _WORDS.get(cell.lower(), math.nan) if column == "state" else math.nan
-    if column == "state" and value not in (0, 1):
-        raise InputError(f"state must be 1 for an aligner or 0 for a non-aligner, not {cell!r}")
-    if not math.isfinite(value):
-        raise InputError(f"{column} must be a finite number, not {cell!r}")
-    return value
-
-
-def _header(path: Path, head: list[Line]) -> tuple[int, list[str]]:
-    """The header's line number and names; without a header, 0 and COLUMNS."""
-    for number, text in head:
-        if _DIGIT.match(text) and len(_cells(text, _separator(text))) >= len(COLUMNS):
-            break
-        if set(names := _names(text)) >= set(COLUMNS):
-            if any(names.count(column) > 1 for column in COLUMNS):
-                raise InputError(f"{path}, line {number}: the header names a column twice")
-            if re.search(r"angle\W*(deg|°)", text.lower()):
-                raise InputError(f"{path}, line {number}: angles must be in radians, not degrees")
-            return number, names
-    return 0, list(COLUMNS)
-
-
-def _row(text: str, separator: str | None, names: list[str]) -> list[float]:
-    cells = _cells(text, separator)
-    if any(cells[len(names) :]) or any(name for name in names[len(cells) :]):
-        found = sum(map(bool, cells))
-        raise InputError(f"expected the columns {', '.join(filter(None, names))}, but found {found} values")
-    return [_number(cells[names.index(column)], column) for column in COLUMNS]
-
-
-def read_table(path: Path) -> Particles:
-    """The particles in row order. A header may put the columns in any order, among others."""
-    lines = _lines(path)
-    head = list(islice(lines, _HEAD))
-    header, names = _header(path, head)
-    values, usual = array("d"), _separator(dict(head).get(header, ""))
-    for number, whole in chain(head, lines):
-        text = _COMMENT.sub("", whole)
-        if number <= header or not text.strip():
-            continue
-        # A line that is short, or has words with spaces, does not show its separator by itself.
-        usual = _separator(text) or (usual if usual and usual in text else None)
+def _label_by_place(table: Table) -> None:
+    """Without a header, four columns are x, y, angle and state. Other readings are guesses, and say so."""
+    names, doubt = list(COLUMNS), ""
+    if table.width == 3 and table.attempt(2, "state") is None:
+        names, doubt = names[:3], "x, y, z"
+    elif table.width == 5 and _counts_rows(table.attempt(0, "id")):
+        names, doubt = ["id", *names], "id, x, y, vx, vy"
+    table.assume(names)
+    if table.width == 4:
         try:
-            values.extend(_row(text, usual, names))
-        except (InputError, csv.Error) as error:
-            is_header = not (values or header or re.search(r"\d", text))
-            cause = f"a header must name the columns {', '.join(COLUMNS)}" if is_header else error
-            raise InputError(f"{path}, line {number}: {cause}") from error
-    if not values:
-        raise InputError(f"{path} holds no particles; each row needs {', '.join(COLUMNS)}")
-    table = np.frombuffer(values).reshape(-1, len(COLUMNS))
-    return Particles(table[:, :2].copy(), table[:, 2].copy(), table[:, 3].astype(np.uint8))
+            x, _, angle, state = table.numbers({name: k for k, name in enumerate(names)}).values()
+        except InputError as error:
+            advice = "; name other columns in a header, such as: x y vx vy" * ("state must" in str(error))
+            raise InputError(f"{error}{advice}") from None
+        if angle.any() and len(x) >= _FEW and (np.hypot(angle, state) == 1).all():
+            doubt = "x, y, vx, vy"
+        elif _counts_rows(x) and len(x) > _FEW:
+            doubt = "id, x, y, state"
+    if doubt:
+        table.warn(
+            f"the columns are taken for {', '.join(names)}, but could be {doubt}; "
+            f"to settle it, name them in a first line such as: {' '.join(names)}"
+        )
+
+
+def _fill_unknown_labels(table: Table) -> None:
+    """In a header such as "x y phi s", the labels that mean nothing here stand for the usual columns."""
+    names = [each.name for each in table.labels]
+    if names[-1] in ("", "type") and table.width == 4 and table.attempt(3, "state") is None:
+        names[-1] = "other"
+    usual = COLUMNS[: len(names)]
+    fits = all(name in ("", "other", "type", column) for name, column in zip(names, usual, strict=False))
+    unknown = [k for k, name in enumerate(names) if name == "" or (k, name) == (3, "type")]
+    if fits and unknown and len(names) in (3, 4) and (table.commented or names[:2] == ["x", "y"]):
+        given = ", ".join(f'"{table.labels[k].text}"' for k in unknown)
+        meant = ", ".join(usual[k] for k in unknown)
+        table.warn(f"{given} in the header is taken for {meant}; to settle it, write {meant} there")
+        table.labels = [label(usual[k]) if k in unknown else each for k, each in enumerate(table.labels)]
+
+
+def _chosen_columns(table: Table) -> dict[str, int]:
+    heading = next((names for names in _HEADINGS if None not in map(table.find, names)), ("angle",))
+    columns = {}
+    if not any(each.name for each in table.labels):
+        raise table.error(f"a header must name the columns {', '.join(COLUMNS)}")
+    for name in ("x", "y", *heading):
+        if (index := table.find(name)) is None:
+            raise table.lacks("angle, nor vx and vy" if name == "angle" else name)
+        columns[name] = index
+    return columns | ({} if (index := table.find("state")) is None else {"state": index})
+
+
+def _optional(table: Table, name: str) -> np.ndarray | None:
+    """A column that a start can do without, so that no fault in it is a reason to refuse."""
+    index = next((k for k, each in enumerate(table.labels) if each.name == name), None)
+    return None if index is None else table.attempt(index, name)
+
+
+def _positions(table: Table, columns: dict[str, int], position: np.ndarray) -> tuple[np.ndarray, Box | None]:
+    units = {table.labels[columns[axis]].unit for axis in "xy"}
+    if "box" in units:
+        if len(units) > 1:
+            raise table.error("only one of x and y is a fraction of the box; label them x/L and y/L")
+        return position, Box((0.0, 0.0), (1.0, 1.0))
+    if table.box:
+        return position - table.box.corner, table.box
+    if unknown := units - {"", "r0"}:
+        table.warn(
+            f'x and y are taken in units of the interaction range, not "{min(unknown)}"; '
+            "convert them, and label them x[r0] and y[r0]"
+        )
+    elif "r0" not in units and len(position) >= _FEW and position.min() >= -0.5 and position.max() <= 1:
+        table.warn(
+            "x and y are taken for lengths, but none is above 1; if they are fractions of the box, "
+            "label them x/L and y/L in the header, and else x[r0] and y[r0]"
+        )
+    return position, None
+
+
+def _radians(table: Table, unit: str, angle: np.ndarray) -> np.ndarray:
+    largest = np.abs(angle).max()
+    said_degrees = not unit and re.search(r"\bdeg(rees?)?\b|°", table.remarks, re.IGNORECASE)
+    if said_degrees and largest > 6.3:
+        table.note("the angles are taken for degrees, as the text above them says")
+        unit = "deg"
+    elif unit not in ("", "rad", *_RADIANS):
+        table.warn(f'the angles are taken for radians, not "{unit}"; label them angle[rad] or angle[deg]')
+    elif not unit and (largest > 6.3 or said_degrees):
+        table.warn(
+            f"the angles reach {largest:g} and are taken for radians, but could be degrees; "
+            "to settle it, label the column angle[deg] or angle[rad] in a header"
+        )
+    return np.fmod(angle, 2 * math.pi / _RADIANS[unit]) * _RADIANS[unit] if unit in _RADIANS else angle
+
+
+def _angles(table: Table, columns: dict[str, int], values: dict[str, np.ndarray]) -> np.ndarray:
+    if "angle" in values:
+        return _radians(table, table.labels[columns["angle"]].unit, values["angle"])
+    names = next(names for names in _HEADINGS if names[0] in values)
+    x, y = (values[name] for name in names)
+    given = " and ".join(table.labels[columns[name]].text for name in names)
+    if (resting := (x == 0) & (y == 0)).all():
+        raise table.error(f"{given} are 0 in every row, and give no heading; add a column angle")
+    if resting.any():
+        table.warn(f"{given} are 0 in {resting.sum():,} of the rows, which head along x; add a column angle")
+    return np.arctan2(y + 0.0, x + 0.0) * (2 if "qw" in values else 1)
+
+
+def _states(table: Table, count: int) -> np.ndarray:
+    """Where no column gives them."""
+    index = next((k for k, each in enumerate(table.labels) if each.name == "type"), None)
+    types = None if index is None else table.attempt(index, "state")
+    if index is None or (types is not None and types.all()):
+        table.note("there is no column state, so all particles start as aligners")
+    elif types is None:
+        table.warn(
+            f'"{table.labels[index].text}" does not tell who aligns, so all particles start as aligners; '
+            "to choose, add a column state of 1 and 0"
+        )
+    else:
+        table.warn(f'"{table.labels[index].text}" is taken for the state; to settle it, name it state')
+        return types
+    return np.ones(count)
+
+
+def _order(table: Table) -> np.ndarray | slice:
+    """The rows in the order of their particles."""
+    ids, frames, z = (_optional(table, name) for name in ("id", "frame", "z"))
+    if z is not None and z.min() != z.max():
+        table.warn(f"z runs from {z.min():g} to {z.max():g}, but is left out: the system is a plane")
+    has_frames = frames is not None and 1 < len(np.unique(frames)) < len(frames)
+    if has_frames or (ids is not None and len(np.unique(ids)) < len(ids)):
+        table.warn("each row is taken for a particle, but they seem to be several frames; keep one frame")
+    elif ids is not None and table.is_shuffled:
+        return np.argsort(ids)
+    elif ids is not None and (np.diff(ids) < 0).any():
+        table.note("the particles are numbered in the order of the rows, and not by their column id")
+    return slice(None)
+
+
+def _as_table(source: Any) -> Table:
+    """Also of `Particles` and their like, which may know the `sides` of their box."""
+    if hasattr(source, "position") and not hasattr(source, "keys"):
+        arrays = [getattr(source, name, None) for name in Particles._fields]
+    elif isinstance(source, tuple | list) and len(source) >= 3 and _is_matrix(source[0]):
+        arrays = list(source[:3])
+    else:
+        return open_table(source, "start")
+    position, angle, state = checked_particles(*arrays)
+    table = Columns("start", [*position.T, angle, state], ["x[r0]", "y[r0]", "angle", "state"])
+    if (sides := getattr(source, "sides", None)) is not None:
+        table.box = Box((0.0, 0.0), (float(sides[0]), float(sides[1])))
+    return table
+
+
+def _is_matrix(values: Any) -> bool:
+    return np.ndim(values[0] if isinstance(values, list | tuple) and values else 0) > 0 or (
+        getattr(values, "ndim", 0) == 2
+    )
+
+
+def read_table(source: Any) -> Placed:
+    """The particles of a file, a data frame or arrays."""
+    table = _as_table(source)
+    empty = InputError(f"{table.source} holds no particles; each row needs {', '.join(COLUMNS)}")
+    if not table.width:
+        raise empty
+    if table.labels:
+        _fill_unknown_labels(table)
+    else:
+        _label_by_place(table)
+    values = table.numbers(columns := _chosen_columns(table))
+    if not (count := len(values["x"])):
+        raise empty
+    position, box = _positions(table, columns, np.column_stack([values["x"], values["y"]]))
+    angle = _angles(table, columns, values)
+    state = values["state"] if "state" in values else _states(table, count)
+    order = _order(table)
+    particles = Particles(position[order], angle[order], state[order].astype(np.uint8))
+    return Placed(particles, box.sides if box else None, tuple(dict.fromkeys(table.messages)))

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from mpispp.errors import InputError
-from mpispp.tables.table import Columns, Table
+from mpispp.tables.table import Columns, Table, tell
 from mpispp.tables.text import read_text
+from mpispp.tables.trajectories import read_gsd, read_text_frame
 from mpispp.text import first_bytes
 
 _VECTORS = {
@@ -24,6 +25,8 @@ _VECTORS = {
 }
 _DISC_COLUMNS = ("x", "y", "radius")
 _NUMPY, _ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_GSD = bytes.fromhex("df65df65df65df65")
+_UNNAMED = {"arr_0": "position", "arr_1": "angle", "arr_2": "state"}  # as by np.savez(file, *particles)
 
 
 def _named(source: str, arrays: Mapping[Any, Any]) -> Table:
@@ -37,7 +40,7 @@ def _named(source: str, arrays: Mapping[Any, Any]) -> Table:
             columns.append((name, array.reshape(-1)))
     if not columns:
         raise InputError(f"{source} holds no columns of numbers")
-    numbered = all(name.isdigit() for name, _ in columns)  # a data frame that was made of an array
+    numbered = all(name.removeprefix("arr_").isdigit() for name, _ in columns)  # numpy's or pandas' own
     return Columns(source, [array for _, array in columns], [] if numbered else [name for name, _ in columns])
 
 
@@ -57,8 +60,11 @@ def _of_numpy_file(path: Path) -> Table:
             if not all(name.endswith(".npy") for name in loaded.zip.namelist()):
                 raise InputError(f"{path} is not a text file, but a workbook or an archive; save it as CSV")
             arrays = dict(loaded)
-            only = next(iter(arrays.values())) if len(arrays) == 1 else None
-            return _named(str(path), arrays) if only is None else _of_array(str(path), np.asarray(only))
+            if len(arrays) == 1:
+                return _of_array(str(path), *arrays.values())
+            if np.ndim(arrays.get("arr_0", 0)) == 2:
+                return _named(str(path), {_UNNAMED.get(name, name): arrays[name] for name in arrays})
+            return _named(str(path), arrays)
     except InputError:
         raise
     except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error, TokenError) as error:
@@ -69,8 +75,10 @@ def _of_numpy_file(path: Path) -> Table:
 def open_table(source: Any, what: str) -> Table:
     """A path, a data frame, a mapping of columns or an array. Messages call an object `what`."""
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        return _of_numpy_file(path) if first_bytes(path).startswith((_NUMPY, _ZIP)) else read_text(path)
+        head = first_bytes(path := Path(source))
+        if head.startswith((_NUMPY, _ZIP)):
+            return _of_numpy_file(path)
+        return read_gsd(path) if head == _GSD else read_text_frame(path) or read_text(path)
     try:
         if hasattr(source, "columns"):
             return _named(what, {name: source[name] for name in source.columns})
@@ -102,4 +110,5 @@ def read_discs(source: Any) -> np.ndarray:
     x, y, sizes = table.numbers(columns).values()
     if (sizes <= 0).any():
         raise InputError(f"{table.place(int(sizes.argmin()))}: {size} must be above 0, not {sizes.min():g}")
+    tell(table.messages)
     return np.column_stack([x, y, sizes / 2 if size == "diameter" else sizes])

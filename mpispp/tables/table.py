@@ -4,8 +4,9 @@ import logging
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,8 @@ _TRUTHS = {
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?!\1)[.,]\d*")
 _log = logging.getLogger("mpispp")
+
+Message = tuple[int, str]  # a level of `logging`, and the text
 
 
 def number(cell: str) -> float | None:
@@ -35,9 +38,8 @@ def number(cell: str) -> float | None:
 def value_of(cell: str, name: str) -> float:
     """A cell of the column of that name."""
     value = number(cell)
-    if name == "state":
-        if (value := _TRUTHS.get(cell.lower(), value)) not in (0, 1):
-            raise InputError(f"state must be 1 for an aligner or 0 for a non-aligner, not {cell[:40]!r}")
+    if name == "state" and (value := _TRUTHS.get(cell.lower(), value)) not in (0, 1):
+        raise InputError(f"state must be 1 for an aligner or 0 for a non-aligner, not {cell[:40]!r}")
     if value is None or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {cell[:40]!r}")
     return value
@@ -47,6 +49,18 @@ def is_valid(values: np.ndarray, name: str) -> np.ndarray:
     return np.isin(values, (0, 1)) if name == "state" else np.isfinite(values)
 
 
+class Box(NamedTuple):
+    """The box that a file gives with its particles."""
+
+    corner: tuple[float, float]
+    sides: tuple[float, float]
+
+
+def tell(messages: Iterable[Message]) -> None:
+    for level, text in messages:
+        _log.log(level, "%s", text)
+
+
 class Table(ABC):
     source: str  # what messages call it
     labels: Sequence[Label]  # of each column; empty without a header
@@ -54,6 +68,9 @@ class Table(ABC):
     header_place = ""  # such as ", line 3"
     commented = False  # whether the header is a comment, which may be mere prose
     remarks = ""  # titles and comments above the rows
+    box: Box | None = None
+    is_shuffled = False  # whether its ids give the order of the particles, and not its rows
+    messages: tuple[Message, ...] = ()  # kept for the caller to `tell`, since a file may be read many times
 
     @abstractmethod
     def numbers(self, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
@@ -67,10 +84,10 @@ class Table(ABC):
         return InputError(f"{self.source}{self.header_place}: {cause}")
 
     def warn(self, doubt: str) -> None:
-        _log.warning("%s: %s", self.source, doubt)
+        self.messages += ((logging.WARNING, f"{self.source}: {doubt}"),)
 
     def note(self, text: str) -> None:
-        _log.info("%s: %s", self.source, text)
+        self.messages += ((logging.INFO, f"{self.source}: {text}"),)
 
     def find(self, name: str) -> int | None:
         """The column of a quantity. Of several, the one under exactly that name."""
@@ -84,6 +101,13 @@ class Table(ABC):
                 f"the header names a column twice, as {twice}; rename the one that is not {name}"
             )
         return next(iter(exact or found), None)
+
+    def attempt(self, index: int, name: str) -> np.ndarray | None:
+        """A column, if all of it can be that quantity."""
+        try:
+            return self.numbers({name: index})[name]
+        except InputError:
+            return None
 
     def assume(self, names: Sequence[str]) -> None:
         """Without a header, the columns are these."""

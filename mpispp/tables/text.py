@@ -65,6 +65,7 @@ class Rows(Table):
         if not self._fits(cells):
             names = ", ".join(each.text[:20] for each in self.labels[:12] if each.text)
             raise InputError(f"expected the columns {names}, but found {sum(map(bool, cells))} values")
+        cells += [""] * (self.width - len(cells))
         for index in columns.values():
             if "." in text and _THOUSANDS.fullmatch(cells[index]):
                 self._doubtful = cells[index]
@@ -177,8 +178,10 @@ def _choose(path: Path, head: list[Line]) -> tuple[_Header | None, int]:
         if below and (labels := _with_units(header.labels, below, header.separator)):
             header, first = header._replace(labels=labels), max(first, below.number + 1)
         rows = [line for line in head if line.number >= first and not is_comment(line.text)]
-        if not rows or (count_numbers(rows[0].cells) and (labels := _fitted(header, rows))):
-            return header._replace(labels=labels or header.labels), first
+        if not rows:
+            return header, first
+        if count_numbers(rows[0].cells) and (labels := _fitted(header, rows)):
+            return header._replace(labels=labels), first
         if known(header.labels) >= 4 or (known(header.labels) == 3 and not is_comment(header.line.text)):
             misfit = misfit or (header, first)  # the rows will be refused, with their line
     return misfit or (None, begin)

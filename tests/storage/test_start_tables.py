@@ -14,7 +14,7 @@ PLAIN = "x,y,angle,state\n1.5,2.25,-0.5,1\n0.001,3,3.125,0\n"
 
 def rows_of(tmp_path, data):
     (path := tmp_path / "start.csv").write_bytes(data.encode() if isinstance(data, str) else data)
-    position, angle, state = read_table(path)
+    position, angle, state = read_table(path).particles
     assert state.dtype == np.uint8
     return np.column_stack([position, angle, state]).tolist()
 
@@ -61,7 +61,6 @@ def test_forms_of_one_table(tmp_path, data):
         ("1.O 2 0 1\n1 2 0 1\n", "line 1: x must be a finite number"),
         ("a,b,c,d\n1,2,0,1\n", "line 1: a header must name the columns"),
         ("x,y,x,angle,state\n1,2,3,0,1\n", "line 1: the header names a column twice"),
-        ("x,y,angle (deg),state\n1,2,90,1\n", "line 1: angles must be in radians"),
         ("x,y,angle,state\n", "holds no particles"),
         ("", "holds no particles"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
