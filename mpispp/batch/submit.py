@@ -3,7 +3,6 @@
 import os
 import shutil
 import time
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,8 +13,12 @@ from mpispp.batch.scheduler import Slurm
 from mpispp.batch.script import FROZEN_JOB, SCRIPT, script_text
 from mpispp.batch.submissions import Submitted, listed_tasks, submissions
 from mpispp.errors import RunError
+<<<<<<< HEAD
 from mpispp.identity import Start
 from mpispp.job.job import Job
+=======
+from mpispp.job.job import Job, frozen_job
+>>>>>>> b9aaca3 (wip)
 from mpispp.units import counted
 from mpispp.workflow import collect, resources
 from mpispp.workflow.claims import Claims
@@ -88,29 +91,10 @@ def prepare(job: Job, *, dry: bool) -> Submission:
     return Submission(folder, script, count, indices, len(waiting), notes)
 
 
-def _frozen_start(start: Start, target: Path) -> Start:
-    """A run file may be huge and never changes in place, so a second name for it is as good as a copy."""
-    if not start.digest:
-        return start
-    source = Path(start.source)
-    target = target.with_suffix(source.suffix)
-    with suppress(OSError):
-        if source.suffix == ".h5":
-            target.hardlink_to(source.resolve())
-    if not target.exists():
-        shutil.copyfile(source, target)
-    return replace(start, source=str(target))
-
-
 def _hand_over(job: Job, submission: Submission) -> str:
     folder = submission.folder
     folder.mkdir(parents=True)
-    starts = {
-        text: _frozen_start(start, folder / f"start-{k}")
-        for k, (text, start) in enumerate(job.starts.items())
-    }
-    settings = {**job.settings, "output": str(job.output.absolute())}
-    replace(job, settings=settings, starts=starts, shares=submission.shares).save(folder / FROZEN_JOB)
+    replace(job.frozen_in(folder), shares=submission.shares).save(folder / FROZEN_JOB)
     (folder / SCRIPT).write_text(submission.script, encoding="utf-8")
     return slurm.call("sbatch", "--parsable", str(folder / SCRIPT)).split()[-1].partition(";")[0]
 

@@ -1,77 +1,99 @@
 """A job: its settings, checked, and the runs that they stand for."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from mpispp.errors import InputError
-from mpispp.identity import STARTS, Start
-from mpispp.job.keys import KEYS, LAUNCH_KEYS, check_keys
-from mpispp.job.parse import as_data, read_settings
-from mpispp.job.sweep import Grid, grids_of, runs_of
-from mpispp.model import checked_number
+from mpispp.job.aliases import Aliases, find_aliases, with_aliases
+from mpispp.job.keys import LAUNCH_KEYS, SOURCE_KEYS
+from mpispp.job.parse import as_settings, is_record, read_settings
+from mpispp.job.paths import expanded
+from mpispp.job.sources import Script, Sources
+from mpispp.job.sweep import Settings, blocks_of, grids_of, runs_of
+from mpispp.model import Model, checked_number
 from mpispp.storage import bookkeeping
-from mpispp.storage.initial import resolve_start
+from mpispp.storage.initial import check_fit
 from mpispp.storage.run import Run
 from mpispp.units import seconds
 
 MAX_RANKS = 1_000_000
 UNNAMED = "job"
 
-Settings = Mapping[str, Any]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
     name: str
     settings: Settings  # as in the job file, after the flags
-    starts: Mapping[str, Start]  # under the text that names them in the settings
+    sources: Sources
     runs: list[Run]
     output: Path
     ranks_per_run: int | None  # None chooses for each run
     checkpoint_every: float
     walltime: float | None
     claim_timeout: float
+    aliases: Aliases = field(default_factory=dict)
     shares: int | None = None  # the size of the array that a frozen job was submitted as
 
+    @property
+    def observables(self) -> Script | None:
+        return self.sources.observables.get(self.settings.get("observables", ""))
+
     def save(self, path: Path) -> None:
-        """Freeze the job. Reading it back needs neither the job file nor the start files."""
-        starts = {text: astuple(start) for text, start in self.starts.items()}
-        bookkeeping.save(
-            path, {"name": self.name, "settings": self.settings, "starts": starts, "shares": self.shares}
-        )
+        """Write the record that `frozen_job` reads."""
+        record = {
+            "name": self.name,
+            "settings": self.settings,
+            **self.sources.record(),
+            "shares": self.shares,
+        }
+        bookkeeping.save(path, record | ({"aliases": self.aliases} if self.aliases else {}))
 
-
-def _start(text: str, beside: Path) -> Start:
-    """A start file lies in the working folder, or beside the job file."""
-    if text in STARTS:
-        return resolve_start(text)
-    here = os.path.expanduser(text)
-    found = [path for path in (here, str(beside / here)) if os.path.isfile(path)]
-    if found and not os.path.samefile(found[0], found[-1]):
-        raise InputError(f'start = "{text}" could be {found[0]} or {found[-1]}; give its full path')
-    return resolve_start(found[0] if found else text[:255])
+    def frozen_in(self, folder: Path) -> Self:
+        """The job to `save` for a submission: with copies of its files in `folder`, and a full output."""
+        settings = {**self.settings, "output": str(self.output.absolute())}
+        return replace(self, settings=settings, sources=self.sources.copied_to(folder.absolute()))
 
 
 def _overridden(settings: Settings, keys: Settings) -> Settings:
     """Flags override the sweep blocks too."""
-    blocks = settings.get("sweep")
-    if isinstance(blocks, list) and all(isinstance(block, dict) for block in blocks):
-        kept = [{key: value for key, value in block.items() if key not in keys} for block in blocks]
+    if "sweep" in settings:
+        kept = [{key: block[key] for key in block if key not in keys} for block in blocks_of(settings)]
         settings = {**settings, "sweep": kept}
     return {**settings, **keys}
 
 
+def _with_sources(settings: Settings, sources: Sources, beside: Path) -> Settings:
+    """The settings with text for each file and object, all of which are then in `sources`."""
+
+    def taken(block: Settings) -> dict[str, Any]:
+        named = [key for key in (*SOURCE_KEYS, "observables") if key in block]
+        return {**block, **{key: sources.take(key, block[key], beside) for key in named}}
+
+    if isinstance(settings.get("observables"), list):
+        raise InputError("observables takes one .py file; put all the functions in it")
+    blocks = [taken(block) for block in blocks_of(settings)]
+    if "start" not in settings and not all("start" in block for block in blocks):
+        sources.take("start", Run.start.source, beside)
+    return taken(settings) | ({"sweep": blocks} if "sweep" in settings else {})
+
+
+def _with_output(settings: Settings) -> Settings:
+    """Variables are expanded once, so that a record means the same folder wherever it is read."""
+    if (output := settings.get("output")) is None:
+        return settings
+    if not (isinstance(output, str) and output.strip() and "\0" not in output):
+        raise InputError(f"output must be the name of a folder, in quotes, not {output!r:.100}")
+    return {**settings, "output": expanded("output", output)}
+
+
 def _launch_settings(name: str, settings: Settings) -> dict[str, Any]:
-    output, ranks, every, walltime, timeout = (
-        settings.get(name, key.default) for name, key in LAUNCH_KEYS.items()
-    )
-    if not seconds("claim_timeout", timeout):
-        raise InputError(f'claim_timeout must be longer than {timeout}, such as "2min"')
-    if output is not None and not (isinstance(output, str) and output.strip() and "\0" not in output):
-        raise InputError(f"output must be the name of a folder, in quotes, not {output!r}")
+    given = {name: settings.get(name, key.default) for name, key in LAUNCH_KEYS.items()}
+    output, ranks, walltime = given["output"], given["ranks_per_run"], given["walltime"]
+    if not (timeout := seconds("claim_timeout", given["claim_timeout"])):
+        raise InputError(f'claim_timeout must be longer than {given["claim_timeout"]}, such as "2min"')
     if isinstance(ranks, str) and ranks != "auto":
         raise InputError(f'ranks_per_run must be a number or "auto", not {ranks!r}')
     return {
@@ -79,47 +101,58 @@ def _launch_settings(name: str, settings: Settings) -> dict[str, Any]:
         "ranks_per_run": None
         if ranks == "auto"
         else checked_number("ranks_per_run", ranks, 1, MAX_RANKS, whole=True),
-        "checkpoint_every": seconds("checkpoint_every", every),
+        "checkpoint_every": seconds("checkpoint_every", given["checkpoint_every"]),
         "walltime": None if walltime is None else seconds("walltime", walltime),
-        "claim_timeout": seconds("claim_timeout", timeout),
+        "claim_timeout": timeout,
     }
 
 
-def _grids(settings: Settings) -> list[Grid]:
-    check_keys(settings, [*KEYS, "sweep", "slurm"])
-    if not isinstance(slurm := settings.get("slurm", {}), dict):
-        raise InputError("slurm must be a table of keys under a line [slurm]")
-    if misplaced := slurm.keys() & KEYS.keys() - {"output"}:
-        raise InputError(f"{min(misplaced)} is no option of SLURM; move it above the line [slurm]")
-    return grids_of(settings)
+def _check_starts(runs: list[Run], sources: Sources) -> None:
+    """Each table in each box that it has to fit."""
+    boxes = {(run.start, run.model.sides, run.model.walls): run.model for run in runs if run.start.digest}
+    for (start, *_), model in boxes.items():
+        if placed := sources.tables.get(start.digest):
+            check_fit(start.source, placed, model.geometry)
+    sources.tables.clear()
 
 
-def frozen_job(path: Path, keys: Settings | None = None) -> Job:
+def _job(name: str, settings: Settings, sources: Sources, beside: Path, flags: Collection[str]) -> Job:
+    settings = _with_sources(settings, sources, beside)
+    grids, launch = grids_of(settings, sources, flags), _launch_settings(name, settings)
+    _check_starts(runs := runs_of(grids, sources), sources)
+    return Job(name=name, settings=settings, sources=sources, runs=runs, **launch)
+
+
+def _recorded(path: Path, keys: Settings, flags: Collection[str], *, to_compute: bool) -> Job:
     with bookkeeping.reading(path) as record:
-        name, settings, shares = record["name"], _overridden(record["settings"], keys or {}), record["shares"]
-        grids, launch = _grids(settings), _launch_settings(name, settings)
-        starts = {text: Start(*start) for text, start in record["starts"].items()}
-        starts |= {
-            text: _start(text, Path()) for grid in grids for text in grid["start"] if text not in starts
-        }
-        return Job(
-            name=name, settings=settings, starts=starts, runs=runs_of(grids, starts), shares=shares, **launch
-        )
+        sources, aliases = Sources.recorded(record), record.get("aliases", {})
+        if to_compute:
+            sources.reload()
+        else:
+            sources.check_complete(record["settings"], *blocks_of(record["settings"]))
+        job = _job(record["name"], _overridden(record["settings"], keys), sources, Path(), flags)
+        return replace(job, runs=with_aliases(job.runs, aliases), aliases=aliases, shares=record["shares"])
 
 
-def load_job(source: str | Path | Settings | None, keys: Settings) -> Job:
-    """The job of a file or a mapping, with `keys` overriding it. All of it is checked."""
-    path, keys = Path(source) if isinstance(source, str | Path) else None, as_data(keys)
-    if path and path.suffix == ".json":
-        return frozen_job(path, keys)
-    settings = _overridden(read_settings(path) if path else as_data(source or {}), keys)
+def frozen_job(path: Path) -> Job:
+    """A recorded job, to look at. None of its files is read, and none of its code is run."""
+    return _recorded(path, {}, (), to_compute=False)
+
+
+def load_job(source: str | Path | Settings | Model | None, keys: Settings, *, as_flags: bool = False) -> Job:
+    """The job of a file, a mapping or a model, with `keys` overriding it. All of it is checked."""
+    path = Path(source) if isinstance(source, str | Path) else None
+    keys, flags = _with_output(as_settings(keys)), list(keys) if as_flags else []
+    given = read_settings(path) if path else as_settings({} if source is None else source)
+    if path and is_record(given):
+        return _recorded(path, keys, flags, to_compute=True)
     name, folder = (path.stem, path.parent) if path else (UNNAMED, Path())
     try:
-        grids, launch = _grids(settings), _launch_settings(name, settings)
-        sources = dict.fromkeys(text for grid in grids for text in grid["start"])
-        starts = {text: _start(text, folder) for text in sources}
-        return Job(name=name, settings=settings, starts=starts, runs=runs_of(grids, starts), **launch)
+        own: Mapping[str, Any] = given if "output" in keys else _with_output(given)
+        job = _job(name, _overridden(own, keys), Sources(), folder, flags)
     except InputError as error:
         if path:
             raise InputError(f"{path}: {error}") from error
         raise
+    aliases = find_aliases(job.runs, job.output)
+    return replace(job, runs=with_aliases(job.runs, aliases), aliases=aliases)

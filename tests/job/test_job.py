@@ -41,15 +41,19 @@ def test_a_range_gives_the_values_that_a_user_would_type(first, step, count, dow
     assert [run.model.noise for run in load_job(BASE, {"noise": noise}).runs] == typed
 
 
-@pytest.mark.parametrize("key", MODEL_KEYS)
+@pytest.mark.parametrize("key", sorted(MODEL_KEYS.keys() - {"rule", "obstacles"}))
 def test_every_parameter_can_be_swept(key):
     values = {
         "particles": [50, 60],
         "attraction": ["old-state", "aligner-pairs"],
         "upper_threshold": [0.7, 0.8],
+        "update": ["forward", "backward"],
+        "walls": ["x", "none"],
     }
     swept = values.get(key, [0.3, 0.4])
-    assert [getattr(run.model, key) for run in load_job(BASE, {key: swept}).runs] == swept
+    assert [
+        getattr(run.model, key) for run in load_job(BASE | {"obstacle_density": 0.1}, {key: swept}).runs
+    ] == swept
 
 
 def test_overlapping_blocks_count_a_run_once_with_the_larger_steps():
