@@ -13,10 +13,17 @@ if TYPE_CHECKING:
     from mpispp.errors import InputError, RunError
     from mpispp.model import Model
     from mpispp.particles import Particles
-    from mpispp.simulation import Simulation, Snapshot, run_job
+    from mpispp.running import run_job
+    from mpispp.simulation import Simulation, Snapshot
 
 __all__ = ["InputError", "Model", "Particles", "RunError", "Simulation", "Snapshot", "__version__", "run_job"]
-_HOMES = {"InputError": "errors", "RunError": "errors", "Model": "model", "Particles": "particles"}
+_HOMES = {
+    "InputError": "errors",
+    "RunError": "errors",
+    "Model": "model",
+    "Particles": "particles",
+    "run_job": "running",
+}
 
 
 def __getattr__(name: str) -> Any:

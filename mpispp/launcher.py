@@ -91,3 +91,10 @@ def check_joined(comm: Comm) -> None:
     raise InputError(
         f"{started.name} started {started.size} ranks, but each is alone in its MPI world: {advice}"
     )
+
+
+def joined(comm: Comm | None) -> Comm:
+    """The given ranks, or all that the launcher started."""
+    if comm is None:
+        check_joined(comm := ranks())
+    return comm

@@ -114,7 +114,7 @@ def test_an_own_observable_is_stored_and_averaged(tmp_path):
         ({"a/b": len}, "letters"),
         ({"aligners": len}, "taken"),
         ({"density": len}, "taken"),
-        ({"many": lambda simulation: simulation.particles().angle}, "one real number"),
+        ({"many": lambda simulation: simulation.particles().angle * 1j}, "one real number"),
         ({"nothing": lambda simulation: None}, "one real number"),
         ({"meddler": lambda simulation: simulation.advance(1)}, "may not advance"),
     ],

@@ -13,12 +13,7 @@ from mpispp.batch.scheduler import Slurm
 from mpispp.batch.script import FROZEN_JOB, SCRIPT, script_text
 from mpispp.batch.submissions import Submitted, listed_tasks, submissions
 from mpispp.errors import RunError
-<<<<<<< HEAD
-from mpispp.identity import Start
 from mpispp.job.job import Job
-=======
-from mpispp.job.job import Job, frozen_job
->>>>>>> b9aaca3 (wip)
 from mpispp.units import counted
 from mpispp.workflow import collect, resources
 from mpispp.workflow.claims import Claims

@@ -10,6 +10,7 @@ from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.results import print_outcome, print_plan
 from mpispp.errors import InputError
+from mpispp.own_observables import observables_of
 from mpispp.parallel import Comm, on_root
 from mpispp.progress import showing
 from mpispp.workflow.control import Control
@@ -34,6 +35,7 @@ def execute(options: argparse.Namespace, comm: Comm) -> int:
     if options.dry_run:
         signals.make_fatal()
     job = on_root(comm, lambda: job_of(options))
+    observables = observables_of(job, comm)
     if options.dry_run:
         share = on_root(comm, lambda: scheduler.share(job.shares))
         plan = make_plan(job, runs_of_share(job, share), comm, dry=True)
@@ -43,7 +45,11 @@ def execute(options: argparse.Namespace, comm: Comm) -> int:
     with showing() as screen:
         command = shlex.join(["mpispp", *options.words])
         control = Control(
-            command=command, signal=signals.received, progress=screen.progress, scheduler=scheduler
+            command=command,
+            observables=observables,
+            signal=signals.received,
+            progress=screen.progress,
+            scheduler=scheduler,
         )
         try:
             outcome = launch(job, comm, control)

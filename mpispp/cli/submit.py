@@ -8,6 +8,7 @@ from mpispp.batch.submit import prepare, submit
 from mpispp.cli import codes
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.screen import say
+from mpispp.own_observables import observables_of
 from mpispp.parallel import Comm
 from mpispp.units import counted
 
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
     job = job_of(options)
+    observables_of(job, comm)  # a mistake in their file shows now, and not after the wait in the queue
     submission = prepare(job, dry=True) if options.dry_run else submit(job)
     for note in submission.notes:
         log.info(note)

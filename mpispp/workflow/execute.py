@@ -7,15 +7,13 @@ watched, and taken over if those die or fall silent. Whoever finds the job whole
 import logging
 import random
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from mpispp.errors import InputError, RunError
-from mpispp.job.job import Job, load_job
-from mpispp.launcher import check_joined, ranks
+from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
 from mpispp.units import counted, duration_text, shortened_list
 from mpispp.workflow.claims import PAUSE, Claims
@@ -245,33 +243,3 @@ def launch(job: Job, comm: Comm, control: Control) -> Outcome:
         work.collect()
     failures, busy = [error for _, error in tally.failures], tally.busy / (work.rank_seconds or 1)
     return Outcome(tally.computed, unfinished, next(iter(tally.stops), None), failures, busy)
-
-
-def run_job(
-    job: str | Path | Mapping[str, Any] | None = None,
-    *,
-    comm: Comm | None = None,
-    observables: Mapping[str, Callable[[Any], float]] | None = None,
-    **keys: Any,
-) -> Path:
-    """Run a job file or a mapping of its keys, with `keys` overriding it, and return the output folder.
-
-    All ranks of `comm` (by default, all ranks) call it. Each of `observables` is given the system at every
-    sample, on all ranks of its run. Bad input is an InputError. A run that fails, or a `walltime` that
-    ends first, is a RunError; calling again carries on.
-    """
-    if comm is None:
-        check_joined(comm := ranks())
-    loaded = on_root(comm, lambda: load_job(job, keys))
-    try:
-        outcome = launch(loaded, comm, Control(observables=observables or {}))
-    except (InputError, RunError):
-        raise
-    except BaseException:
-        if comm.size > 1:  # the other ranks know nothing of it, so this process must end by aborting them
-            from mpi4py.run import set_abort_status
-
-            set_abort_status(1)
-        raise
-    outcome.check()
-    return loaded.output

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
+from mpispp import run_job
 from mpispp.cli import main
 from mpispp.job.keys import KEYS
-from mpispp.workflow import run_job
 from tests.cli.launching import WITHOUT_SLURM, finished, flags, mpispp
 
 GOOD = {"particles": 100, "density": 1, "steps": 10, "output": "out"}
@@ -21,7 +21,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     ("words", "message"),
     [
         (["--treshold", "0.5"], 'did you mean "--threshold"'),
-        (["--sample_every", "5"], 'did you mean "--sample-every"'),
+        (["--sample_evry", "5"], 'did you mean "--sample-every"'),
         (["--eta=0.5"], 'did you mean "--noise"'),
         (["--noise"], "expected one argument"),
         (["--noise", "nan"], "noise must be a number"),

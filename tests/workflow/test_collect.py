@@ -6,11 +6,11 @@ import h5py
 import numpy as np
 import pytest
 
+from mpispp import run_job
 from mpispp.errors import InputError
 from mpispp.parallel import Solo
 from mpispp.storage import ensemble_file
 from mpispp.storage.reader import open_file, read_checked
-from mpispp.workflow import run_job
 from mpispp.workflow.collect import Interrupted, collect
 from mpispp.workflow.control import Control
 from tests.cli.launching import assert_same_file, datasets, run_names, stored_step

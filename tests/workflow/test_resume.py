@@ -6,8 +6,8 @@ import shutil
 import h5py
 import pytest
 
+from mpispp import run_job
 from mpispp.errors import InputError, RunError
-from mpispp.workflow import run_job
 from mpispp.workflow.status import status_of
 from tests.cli.launching import assert_as_unbroken, assert_same_file, run_names, stamps
 
