@@ -15,8 +15,11 @@ from mpispp.batch import slurm
 from mpispp.errors import InputError, RunError
 from mpispp.launcher import Library, check_joined, launcher, library
 from mpispp.parallel import Comm, on_root
+from mpispp.units import counted, duration_text, shortened_list
 from mpispp.workflow.resources import check_output
+from mpispp.workflow.sharing import try_folder
 
+_CLOCK_TOLERANCE = 5  # seconds
 _LOAD_MPI = 'load your site\'s MPI module, or on a workstation: pip install "mpispp[mpich]"'
 
 
@@ -103,7 +106,25 @@ def _kernel() -> list[Finding]:
     return [vectors, Finding("cache folder", f"{folder} (empty: the first run compiles)")]
 
 
-def examine(comm: Comm) -> list[Finding]:
+def _output(output: Path | None, comm: Comm) -> list[Finding]:
+    """The working folder, where results go by default, need not be one that jobs use."""
+    try:
+        found = try_folder(output or Path(), comm)
+    except InputError as error:
+        cause, _, fix = str(error).rpartition("; ")
+        return [Finding("output folder", cause, fix, fatal=output is not None)]
+    nodes = f"{counted(len(found.nodes), 'node')} ({shortened_list(found.nodes)})"
+    text = f"{(output or Path()).absolute()} can be written, claimed and renamed in from {nodes}"
+    findings = [Finding("output folder", text)]
+    if abs(found.clock_offset) > _CLOCK_TOLERANCE:
+        offset = duration_text(abs(found.clock_offset))
+        findings += [
+            Finding("clocks", f"a node's differs from the file system's by {offset}, which does no harm")
+        ]
+    return findings
+
+
+def examine(comm: Comm, output: Path | None) -> list[Finding]:
     """Collective."""
     found, started = library(), launcher()
 
@@ -112,4 +133,4 @@ def examine(comm: Comm) -> list[Finding]:
         config = _slurm_config()
         return [_library(found, bool(config)), how, _world(comm), _slurm(found, config), _hdf5(), *_kernel()]
 
-    return on_root(comm, findings)
+    return [*on_root(comm, findings), *_output(output, comm)]

@@ -1,20 +1,20 @@
 """The bookkeeping files of an output folder: small JSON objects that carry their format version."""
 
-import errno
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mpispp.errors import InputError
-from mpispp.storage.reader import FORMAT_VERSION
+from mpispp.storage.publish import PASSING
+from mpispp.storage.reader import FORMAT_VERSION, PAUSES
 
 Record = dict[str, Any]
 RECORD_VERSION = 1  # the format that is written: it rises only where an older release would misread a record
-_PAUSES = (0.05, 0.5, 2.0)  # seconds before each new try
+T = TypeVar("T")
 
 
 def encoded(record: Mapping[str, Any]) -> bytes:
@@ -31,16 +31,20 @@ def decoded(line: bytes) -> Record:
         return {}
 
 
-def read_bytes(path: Path) -> bytes:
+def patiently(read: Callable[[], T]) -> T:
     """A file that another node has just replaced can be stale, and opens well a moment later."""
-    for pause in _PAUSES:
+    for pause in PAUSES:
         try:
-            return path.read_bytes()
+            return read()
         except OSError as error:
-            if error.errno not in (errno.ESTALE, errno.EIO):
+            if error.errno not in PASSING:
                 raise
         time.sleep(pause)
-    return path.read_bytes()
+    return read()
+
+
+def read_bytes(path: Path) -> bytes:
+    return patiently(path.read_bytes)
 
 
 def record_in(path: Path) -> Record:

@@ -26,7 +26,7 @@ BEATS_IN_TIMEOUT = 8
 _FIRST_INTERVAL = 1.0  # seconds between heartbeats at first; it grows with the claim's age
 _BLANK_TIMEOUT = 2.0  # for a claim that names no holder, which a kill just after its creation leaves
 _USUAL_TIMEOUT = seconds("claim_timeout", LAUNCH_KEYS["claim_timeout"].default)
-_LENGTH = 512  # bytes; a heartbeat overwrites the whole of the last, with no need to truncate
+_LENGTH = 1024  # bytes; a heartbeat overwrites the whole of the last, with no need to truncate
 
 
 class Heartbeat(NamedTuple):
@@ -38,6 +38,7 @@ class Heartbeat(NamedTuple):
     interval: float  # the seconds until the next heartbeat
     number: int = 0
     steps: int = 0  # that the holder is to reach
+    grace: float = 0  # seconds of silence that its largest write may add
     step: int | None = None
     pace: float | None = None  # steps a second
 
@@ -112,13 +113,15 @@ class Claims:
         # would take a run from each other for ever.
         self.losses = Counter[str]()
 
-    def take(self, name: str, steps: int = 0) -> Claim | None:
+    def take(self, name: str, steps: int = 0, grace: float = 0) -> Claim | None:
         """The claim, or None if it is held."""
         path, interval = (
             self.workspace.claim_file(name),
             min(self.timeout / BEATS_IN_TIMEOUT, _FIRST_INTERVAL),
         )
-        heartbeat = Heartbeat(os.urandom(8).hex(), self._own, self.timeout, interval, steps=steps)
+        heartbeat = Heartbeat(
+            os.urandom(8).hex(), self._own, self.timeout, interval, steps=steps, grace=grace
+        )
         try:
             try:
                 descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
@@ -160,7 +163,7 @@ class Claims:
         silence = time.monotonic() - sighting.since
         if (heartbeat := sighting.heartbeat) is None:
             return silence > min(self.timeout, _BLANK_TIMEOUT)
-        patience = max(self.timeout, 2 * heartbeat.interval) * 2 ** self.losses[name]
+        patience = (max(self.timeout, 2 * heartbeat.interval) + heartbeat.grace) * 2 ** self.losses[name]
         return silence > patience or self.is_dead(name, heartbeat.holder)
 
     def watch(self, name: str) -> Sighting | None:

@@ -7,7 +7,7 @@ watched, and taken over if those die or fall silent. Whoever finds the job whole
 import logging
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +17,7 @@ from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
 from mpispp.units import counted, duration_text, shortened_list
 from mpispp.workflow.claims import PAUSE, Claims
-from mpispp.workflow.collect import Interrupted, collect, is_current
+from mpispp.workflow.collect import Interrupted, collect, is_current, observable_notes
 from mpispp.workflow.control import Control, Share
 from mpispp.workflow.dispatch import Dispatcher
 from mpispp.workflow.leftovers import ENSEMBLE_CLAIM, clear_leftovers
@@ -98,7 +98,7 @@ class _Launch:
         if not job.shares:  # a task of an old submission must not displace the newest
             self.writing(lambda: self.workspace.register(job, share and share.array_index))
         if plan.stages or share:
-            check_shared(self.claims, comm)
+            check_shared(self.claims, comm, job.output)
         total = len(plan.tasks)
         done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
         which = f"array share {share.number + 1} of {share.total}: " if share else ""
@@ -185,21 +185,24 @@ class _Launch:
                 self._pause(max(min(waited / 10, _LONGEST_PAUSE), PAUSE, len(found.held) / _LOOKS_A_SECOND))
 
     def collect(self) -> None:
+        """Tidy the folder of a job that is whole, and bring its ensemble file up to date."""
+        job, names = self.job, {run.name for run in self.job.runs}
+        with suppress(OSError):  # a finished folder may be read-only
+            on_root(self.comm, lambda: clear_leftovers(self.claims, {*names, ENSEMBLE_CLAIM}))
         try:
-            collect_in_turn(self.claims, self.comm, self.control, unless_current=True)
+            if not on_root(self.comm, lambda: is_current(job.output, names)):
+                collect_in_turn(self.claims, self.comm, self.control, names)
         except Interrupted as interruption:
             self.tally.stops.append(str(interruption))
+            return
+        notes = on_root(self.comm, lambda: observable_notes(job, self.control.observables))
+        for note in notes if self.comm.rank == 0 else []:
+            log.warning(note)
 
 
-def collect_in_turn(claims: Claims, comm: Comm, control: Control, *, unless_current: bool = False) -> int:
-    """Write the ensemble file once no other process is at it, and return its number of runs. Collective.
-
-    With `unless_current`, a file that is up to date stays, and the number is 0.
-    """
+def collect_in_turn(claims: Claims, comm: Comm, control: Control, known: Collection[str] = ()) -> int:
+    """As `collect`, but wait for a process that is at it already: that saves the work. Collective."""
     output, claim = claims.workspace.root, None
-
-    def is_needless() -> bool:
-        return unless_current and is_current(output)
 
     def signal() -> str | None:
         if claim:
@@ -209,20 +212,17 @@ def collect_in_turn(claims: Claims, comm: Comm, control: Control, *, unless_curr
     def take() -> bool:
         nonlocal claim
         with writing_to(output):
-            clear_leftovers(claims, [ENSEMBLE_CLAIM])
-            claim = claims.take(ENSEMBLE_CLAIM)
+            if not claims.watch(ENSEMBLE_CLAIM):
+                clear_leftovers(claims, [ENSEMBLE_CLAIM])
+                claim = claims.take(ENSEMBLE_CLAIM)
         return claim is not None
 
-    if on_root(comm, is_needless):
-        with suppress(OSError):
-            on_root(comm, lambda: clear_leftovers(claims, [ENSEMBLE_CLAIM]))
-        return 0
     while not on_root(comm, take):
-        time.sleep(5 * PAUSE)
+        time.sleep(PAUSE)
         if reason := next(filter(None, comm.allgather(control.signal())), None):
             raise Interrupted(reason)
     try:
-        return 0 if on_root(comm, is_needless) else collect(output, comm, replace(control, signal=signal))
+        return collect(output, comm, replace(control, signal=signal), known)
     finally:
         if claim:
             claim.release()

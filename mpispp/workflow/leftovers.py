@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from mpispp.storage.leftovers import clear
 from mpispp.workflow.claims import Claims
 
 ENSEMBLE_CLAIM = "ensemble"
@@ -18,7 +19,6 @@ def clear_leftovers(claims: Claims, runs: Collection[str]) -> None:
         is_free = (name in runs or name.startswith(LAUNCH_PREFIX)) and not claims.watch(name)
         if is_free and paths and (claim := claims.take(name)):
             try:
-                for path in paths:
-                    path.unlink(missing_ok=True)
+                clear(claims.workspace.files_of(name), paths)
             finally:
                 claim.release()

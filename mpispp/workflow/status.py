@@ -80,7 +80,9 @@ def _silent(heartbeats: dict[str, Heartbeat], claims: Claims) -> set[str]:
     until its next heartbeat is overdue.
     """
     began, age = time.monotonic(), claims.workspace.claim_age
-    silent = {name for name, heartbeat in heartbeats.items() if abs(age(name)) > heartbeat.timeout}
+    silent = {
+        name for name, heartbeat in heartbeats.items() if abs(age(name)) > heartbeat.timeout + heartbeat.grace
+    }
     while any(
         time.monotonic() - began < min(heartbeats[name].interval + 2, _LONGEST_WATCH) for name in silent
     ):

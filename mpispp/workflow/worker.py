@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from mpispp.errors import InputError, RunError
 from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root
+from mpispp.storage.publish import PASSING
+from mpispp.storage.writer import Superseded
 from mpispp.workflow.claims import Claim, Claims
 from mpispp.workflow.control import Control
 from mpispp.workflow.monitor import Monitor, Tally
@@ -19,9 +21,8 @@ if TYPE_CHECKING:
     from mpispp.storage.recorder import Recorder
 
 CHUNK_SECONDS = 0.025  # of steps between two looks at the clock, the signals and the other groups
-_WRITE_RATE = 100e6  # bytes a second: a slow disk, for the time that a last checkpoint needs
+_WRITE_RATE = 100e6  # bytes a second: a slow disk, for the time that a write may take
 _PAUSES = (0.1, 1.0, 5.0)  # seconds before each new try after an error that may pass
-_PASSING = (errno.ENOENT, errno.ESTALE, errno.EIO, errno.EAGAIN, errno.ETIMEDOUT)
 
 
 class Deadline:
@@ -89,7 +90,9 @@ class Worker:
         """A run whose file has appeared since the plan is passed over, to be checked later with the rest."""
         with writing_to(self.job.output):
             if task.stored.finished >= 0 or not self._workspace.stamp(task.run.name):
-                self._claim = self._claims.take(task.run.name, task.run.steps)
+                self._claim = self._claims.take(
+                    task.run.name, task.run.steps, task.run.disk_bytes / _WRITE_RATE
+                )
             if not self._claim:
                 self.monitor.tally.cost += task.cost
             elif failure := self._workspace.failure(task.run.name):
@@ -108,7 +111,10 @@ class Worker:
                 return self._compute(task, group)
             except (InputError, RunError) as error:
                 cause = _disk_error(error)
-                holds, may_pass = group.bcast((self._holds(now=True), cause and cause.errno in _PASSING))
+                may_pass = isinstance(error, Superseded) or (
+                    cause and cause.errno in (errno.ENOENT, *PASSING)
+                )
+                holds, may_pass = group.bcast((self._holds(now=True), may_pass))
                 if not holds:
                     raise _TakenOver from error
                 if not may_pass:
@@ -149,7 +155,7 @@ class Worker:
                 raise
             recorder.finish()
             if group.rank == 0 and recorder.published_stamp:
-                self._workspace.note_finished(run, recorder.step)
+                self._workspace.note_finished(run, recorder.step, recorder.published_stamp)
         self._tell(group, Tally(computed=int(not task.is_done), done=[run.name]))
 
     def _tell(self, group: Comm, tally: Tally) -> None:

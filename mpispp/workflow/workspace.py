@@ -8,7 +8,6 @@ looks undone until `task` opens its files by name.
 """
 
 import os
-import re
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -19,13 +18,12 @@ from typing import NamedTuple
 from mpispp.errors import InputError
 from mpispp.job.job import Job
 from mpispp.parallel import Comm, on_root, together
-from mpispp.storage.bookkeeping import decoded, encoded, read_bytes, record_in, save
+from mpispp.storage.bookkeeping import decoded, encoded, patiently, read_bytes, record_in, save
+from mpispp.storage.leftovers import owner_of
 from mpispp.storage.paths import RunPaths
 from mpispp.storage.reader import stored_steps
 from mpispp.storage.run import Run
 from mpispp.storage.snapshot import verify_final
-
-_TEMPORARY = re.compile(r"(.+?)\.(?:tickets|h5|draft)(?:\..+)?")  # the name that a *.tmp file belongs to
 
 
 class Failure(NamedTuple):
@@ -68,7 +66,7 @@ class Task(NamedTuple):
 def listing(folder: Path, suffix: str = ".h5") -> list[str]:
     """The names in a folder that end in the suffix, without it. Hidden files are other programs'."""
     try:
-        names = os.listdir(folder)
+        names = patiently(lambda: os.listdir(folder))
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:
@@ -76,13 +74,24 @@ def listing(folder: Path, suffix: str = ".h5") -> list[str]:
     return sorted(name.removesuffix(suffix) for name in names if name.endswith(suffix) and name[0] != ".")
 
 
-def _steps(run: Run, path: Path) -> int:
+def _fresh_status(path: str | Path) -> os.stat_result:
+    """A network file system answers `stat` from its cache, but asks the server at each `open`."""
     try:
-        steps = stored_steps(run, path)
-    except InputError:
-        if path.exists():  # else another launch has just finished the run and removed its checkpoint
-            raise
-        return -1
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    except PermissionError:  # which whoever reads the file will report
+        return os.stat(path)
+    try:
+        return os.fstat(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _is_name(text: object) -> bool:
+    return isinstance(text, str) and text.isprintable() and "/" not in text
+
+
+def _steps(run: Run, path: Path) -> int:
+    steps = stored_steps(run, path)
     return -1 if steps is None else steps
 
 
@@ -102,7 +111,10 @@ class Workspace:
         return self.root / "runs" / f"{name}.h5"
 
     def files(self, run: Run) -> RunPaths:
-        return RunPaths(self.run_file(run.name), self.root / "checkpoints" / f"{run.name}.h5")
+        return self.files_of(run.name)
+
+    def files_of(self, name: str) -> RunPaths:
+        return RunPaths(self.run_file(name), self.root / "checkpoints" / f"{name}.h5")
 
     def claim_file(self, name: str) -> Path:
         return self.root / "claims" / f"{name}.claim"
@@ -113,8 +125,7 @@ class Workspace:
     def claim_age(self, name: str) -> float:
         """The seconds since a claim was written, if this machine's clock agrees with the file system's."""
         try:
-            with open(self.claim_file(name), "rb") as file:  # opening renews the cached time
-                return time.time() - os.fstat(file.fileno()).st_mtime
+            return time.time() - _fresh_status(self.claim_file(name)).st_mtime
         except OSError:
             return 0
 
@@ -134,14 +145,17 @@ class Workspace:
         save(self.failure_file(name), failure._asdict())
 
     def leftovers(self) -> dict[str, list[Path]]:
-        """For each name that has a claim or temporary files, those files."""
+        """For each name that has a claim, drafts or temporary files, those files."""
         files: dict[str, list[Path]] = {name: [] for name in self.claimed_names()}
-        for name in set(listing(self.root / "claims", ".json")) - self.failures().keys():
-            files[name] = [self.failure_file(name)]  # a claim of version 0.1, which was a locked file
-        for folder in (self.root, self.root / "runs", self.root / "checkpoints", self.root / "claims"):
-            for name in listing(folder, ".tmp"):
-                if owner := _TEMPORARY.fullmatch(name):
-                    files.setdefault(owner[1], []).append(folder / f"{name}.tmp")
+        claims = self.root / "claims"
+        for suffix in (".json", ".tickets.tmp"):  # version 0.1 claimed by locking such files
+            for name in listing(claims, suffix):
+                if not self.failure(name):
+                    files.setdefault(name, []).append(claims / f"{name}{suffix}")
+        for folder in (self.root, self.root / "runs", self.root / "checkpoints"):
+            for name in listing(folder, ""):
+                if owner := owner_of(name):
+                    files.setdefault(owner, []).append(folder / name)
         return files
 
     def _array_job_files(self, name: str) -> list[Path]:
@@ -185,24 +199,25 @@ class Workspace:
     def stamp(self, name: str) -> list[int]:
         """What changes when a finished file does. It is empty if there is no such file."""
         try:
-            status = os.stat(f"{self.root}/runs/{name}.h5")
+            status = patiently(lambda: _fresh_status(f"{self.root}/runs/{name}.h5"))
         except (FileNotFoundError, NotADirectoryError):
             return []
         return [status.st_size, status.st_mtime_ns]
 
-    def _signature(self, run: Run) -> list[float]:
-        return [*run.recording, *self.stamp(run.name)]
-
-    def note_finished(self, run: Run, steps: int) -> None:
+    def note_finished(self, run: Run, steps: int, stamp: list[int]) -> None:
         """Lines that two nodes write at once may be torn or lost, which costs only a look into the file."""
         with suppress(OSError), open(self._ledger, "ab", buffering=0) as ledger:
-            ledger.write(encoded({"run": run.name, "steps": steps, "file": self._signature(run)}))
+            ledger.write(encoded({"run": run.name, "steps": steps, "file": [*run.recording, *stamp]}))
 
     def _ledger_lines(self) -> dict[str, tuple[object, object]]:
         try:
             with open(self._ledger, "rb") as ledger:
                 lines = map(decoded, ledger)
-                return {line["run"]: (line.get("file"), line.get("steps")) for line in lines if "run" in line}
+                return {
+                    line["run"]: (line.get("file"), line.get("steps"))
+                    for line in lines
+                    if _is_name(line.get("run"))
+                }
         except OSError:
             return {}
 
@@ -214,14 +229,15 @@ class Workspace:
 
     def listed(self, runs: Sequence[Run]) -> list[Stored | None]:
         """What listings and the ledger say is stored of each run; None where its files must be opened."""
-        begun, finished = set(listing(self.root / "checkpoints")), set(listing(self.root / "runs"))
-        ledger = self._ledger_lines() if finished else {}
+        begun, ledger = set(listing(self.root / "checkpoints")), self._ledger_lines()
+        finished = {*listing(self.root / "runs"), *ledger}
 
         def stored(run: Run) -> Stored | None:
             if run.name not in finished or run.name in begun:
                 return None if run.name in begun else Stored()
             signature, steps = ledger.get(run.name, (None, None))
-            return Stored(steps) if signature == self._signature(run) and isinstance(steps, int) else None
+            is_unchanged = signature == [*run.recording, *self.stamp(run.name)]
+            return Stored(steps) if is_unchanged and isinstance(steps, int) else None
 
         return [stored(run) for run in runs]
 
@@ -235,10 +251,12 @@ class Workspace:
         found = zip(runs, self.listed(runs), strict=True)
         return [run.name for run, stored in found if stored and Task(run, stored).is_done]
 
-    def _verified(self, run: Run) -> Stored:
-        task = self.task(run)
+    def _verified(self, run: Run, remember: bool) -> Stored:
+        stamp, task = self.stamp(run.name), self.task(run)
         if not task.needs_work:
             verify_final(self.run_file(run.name))
+        if remember and stamp and task.stored.checkpoint < 0 and stamp == self.stamp(run.name):
+            self.note_finished(run, task.stored.finished, stamp)
         return task.stored
 
     def verified_tasks(self, runs: Sequence[Run], comm: Comm, *, remember: bool) -> list[Task]:
@@ -248,10 +266,6 @@ class Workspace:
         """
         found = on_root(comm, lambda: self.listed(runs))
         unknown = [index for index, stored in enumerate(found) if stored is None][comm.rank :: comm.size]
-        own = together(comm, lambda: {index: self._verified(runs[index]) for index in unknown})
+        own = together(comm, lambda: {index: self._verified(runs[index], remember) for index in unknown})
         opened = {index: stored for part in comm.allgather(own) for index, stored in part.items()}
-        if remember and comm.rank == 0:
-            for index, stored in opened.items():
-                if stored.finished >= 0 and stored.checkpoint < 0:
-                    self.note_finished(runs[index], stored.finished)
         return [Task(run, found[index] or opened[index]) for index, run in enumerate(runs)]

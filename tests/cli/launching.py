@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -62,11 +63,21 @@ def descendants(pid):
     return [found for child in children for found in (child, *descendants(child))]
 
 
-def is_alive(pid):
+def state_of(pid):
+    """The kernel's letter: R runs, S sleeps, D waits for the disk, T is stopped, Z has ended."""
     try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
     except OSError:
-        return False
+        return "Z"
+
+
+def _shared_memory(pid):
+    """The files that a rank would leave in /dev/shm if it were killed now, as during MPI_Init."""
+    with suppress(OSError):
+        return re.findall(
+            r"(/dev/shm/(?:mpich|ucx|sm_segment|vader)\S+)\n", Path(f"/proc/{pid}/maps").read_text()
+        )
+    return []
 
 
 def wait_until(condition, what="the condition"):
@@ -75,6 +86,12 @@ def wait_until(condition, what="the condition"):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.02)
     return value
+
+
+def send(number, pids):
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
 
 
 class Process:
@@ -110,11 +127,13 @@ class Process:
     def kill(self):
         """SIGKILL for the launcher and all its ranks."""
         pids = [] if self.code is not None else [self.popen.pid, *descendants(self.popen.pid)]
-        for pid in pids:
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
+        send(signal.SIGSTOP, pids)
+        litter = [path for pid in pids for path in _shared_memory(pid)]
+        send(signal.SIGKILL, pids)
         self.popen.wait()
-        wait_until(lambda: not any(map(is_alive, pids)), "killed ranks to end")
+        wait_until(lambda: all(state_of(pid) == "Z" for pid in pids), "killed ranks to end")
+        for path in litter:
+            Path(path).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -148,7 +167,7 @@ def mpispp(*words, code=0, env=None, cwd=None, **keys):
 
 def moving(output):
     """The runs that have reported a step."""
-    if not any(output.glob("jobs/*.json")):
+    if not any(output.glob("jobs/**/*.json")):
         return []
     return [run for run in status_of(output).having("running") if run.steps_per_second]
 
@@ -191,4 +210,4 @@ def assert_as_unbroken(output, /, **keys):
     """The folder is tidy, and holds what one process computes in one go."""
     reference = run_job(**keys | {"output": output.with_name("reference")})
     assert_same_results(output, reference)
-    assert [*output.glob("checkpoints/*"), *output.glob("claims/*"), *output.rglob("*.h5.*.tmp")] == []
+    assert [*output.glob("checkpoints/*"), *output.glob("claims/*"), *output.rglob("*.h5.*")] == []

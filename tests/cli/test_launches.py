@@ -199,7 +199,7 @@ def test_doctor_reports_the_launch(tmp_path):
     assert found["world size"] == "2" and "mpiexec" in found["launcher"] and "MPI" in found["MPI library"]
     assert "HDF5" in found["parallel HDF5"] and "lanes" in found["vector width"]
     assert Path(found["cache folder"].rpartition(" (")[0]).is_dir()
-    assert found["file locks"].startswith("work") and not any(tmp_path.iterdir())
+    assert "from 1 node" in found["output folder"] and not any(tmp_path.iterdir())
 
 
 def test_doctor_gives_a_fix_for_a_cache_that_cannot_be_written(tmp_path):
