@@ -33,8 +33,8 @@ def interrupt(run, output, checkpoint_at, comm=SOLO, **options):
 
 
 def contents(path):
-    """Every dataset's type, shape and bytes."""
-    return {name: (array.dtype, array.shape, array.tobytes()) for name, array in datasets(path).items()}
+    """Every dataset's type, shape and a hash of its bytes."""
+    return {name: (array.dtype, array.shape, hash(array.tobytes())) for name, array in datasets(path).items()}
 
 
 def flip_bit(path, dataset, byte=0):

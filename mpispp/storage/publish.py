@@ -132,7 +132,7 @@ def publish(candidate: Path, target: Path, may_replace: Callable[[], bool]) -> b
                 return False
         except _Vanished:
             raise FileNotFoundError(errno.ENOENT, "another launch cleared the new file away") from None
-    sync_folder(target.parent)
+        sync_folder(target.parent)  # so that a crash cannot bring back the old file once its draft is gone
     return True
 
 

@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 
 import h5py
 import numpy as np
-from h5py import h5d, h5s
 
 from mpispp.errors import InputError, RunError
 from mpispp.identity import Start
 from mpispp.model import model_from
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.checksums import attribute_checksum, checksum, from_table
+from mpispp.storage.quick_hdf5 import read_attributes, read_whole
 from mpispp.storage.run import RECORDING_KEYS, Run
 from mpispp.storage.schema import DEFAULTS, FIRST_OBSERVABLES, KINDS, NEWEST_FORMAT, UNKNOWN_CODE
 
@@ -145,17 +145,8 @@ def steadily(path: Path, comm: Comm, read: Callable[[], T]) -> T:
                 return result
 
 
-def _whole(file: h5py.File, name: str) -> np.ndarray:
-    """As `file[name][()]`, at a third of its cost for a small dataset."""
-    dataset = h5d.open(file.id, name.encode())
-    values = np.empty(dataset.shape, dataset.dtype)
-    if values.size:
-        dataset.read(h5s.ALL, h5s.ALL, values)
-    return values
-
-
 def stored_checksums(file: h5py.File) -> dict[str, int]:
-    return from_table(_whole(file, "checksums"))
+    return from_table(read_whole(file, "checksums"))
 
 
 def verify(file: h5py.File, found: Mapping[str, int]) -> None:
@@ -168,7 +159,7 @@ def verify(file: h5py.File, found: Mapping[str, int]) -> None:
 
 def read_all_checked(file: h5py.File, names: Iterable[str]) -> dict[str, np.ndarray]:
     """Whole small datasets."""
-    arrays = {name: _whole(file, name) for name in names}
+    arrays = {name: read_whole(file, name) for name in names}
     verify(file, {name: checksum(array) for name, array in arrays.items()})
     return arrays
 
@@ -179,9 +170,7 @@ def read_checked(file: h5py.File, name: str) -> np.ndarray:
 
 def stored_attributes(file: h5py.File) -> dict[str, Any]:
     """A file's attributes as plain values, checked if it has checksums for them."""
-    attributes, checks = file.attrs, file["checksums"].attrs
-    found = {key: attributes[key] for key in attributes}
-    found = {key: value.item() if isinstance(value, np.generic) else value for key, value in found.items()}
+    found, checks = read_attributes(file), file["checksums"].attrs
     for key, value in from_table(checks["attributes"]).items() if "attributes" in checks else ():
         if key not in found or attribute_checksum(found[key]) != value:
             raise damaged(file.filename, f"wrong checksum of the attribute {key}")

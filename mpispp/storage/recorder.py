@@ -19,7 +19,7 @@ from mpispp.parallel import Comm, on_root
 from mpispp.storage import leftovers
 from mpispp.storage.history import History, Observables, checked_value, code_of, differs
 from mpispp.storage.paths import RunPaths
-from mpispp.storage.publish import withdraw
+from mpispp.storage.publish import sync_folder, withdraw
 from mpispp.storage.reader import (
     Damaged,
     Missing,
@@ -70,6 +70,7 @@ class Recorder:
         )
         self._draft: Writer | None = None
         self._earlier_draft: Path | None = None
+        self._before_frame: np.ndarray | None = None  # the x and y of the records one step before a frame
         self._finished_already = False
         while True:
             if not (source := on_root(comm, self._furthest)):
@@ -89,7 +90,12 @@ class Recorder:
         end = min(self.step + steps, run.steps)
         intervals = [every for every in (run.sample_every, run.frame_every, run.field_every) if every]
         while self.step < end:
-            self.system.advance(min(end - self.step, *(every - self.step % every for every in intervals)))
+            steps = min(end - self.step, *(every - self.step % every for every in intervals))
+            if run.has_velocities and (self.step + steps) % run.frame_every == 0:
+                if steps == 1:
+                    self._before_frame = self.system.in_order()[:, :2].copy()
+                steps = max(1, steps - 1)
+            self.system.advance(steps)
             self._take_sample()
             self._take_frames()
 
@@ -186,7 +192,7 @@ class Recorder:
                     raise
                 self._give_up_checkpoint(stored.frames_in, error)
                 return False
-            if self.run.frame_every and not stored.has_images:
+            if self.run.frame_every and not stored.has_images and hasattr(self.system, "track_images"):
                 notes.append(
                     "a run that was begun without frames/image carries on without it; "
                     "for displacements, compute it anew in another output"
@@ -273,7 +279,8 @@ class Recorder:
     def _take_frames(self) -> None:
         run, draft = self.run, self._draft
         if draft and self._is_due(run.frame_every):
-            write_particles(draft, self.system, self.step // run.frame_every)
+            write_particles(draft, self.system, self.step // run.frame_every, self._before_frame)
+            self._before_frame = None
         if draft and self._is_due(run.field_every):
             fields = dict(
                 zip(("fields/count", "fields/momentum"), self.system.fields(run.field_cell), strict=True)
@@ -307,6 +314,7 @@ class Recorder:
         checkpoint, drafts = self.paths.checkpoint, []
 
         def is_passed() -> bool:
+            sync_folder(self.paths.finished.parent)  # or a crash could lose both files
             with suppress(Missing):
                 drafts.append(read_file(checkpoint, self.paths.draft_of))
             return self._steps_in(checkpoint) <= self.step

@@ -122,9 +122,16 @@ class Run:
     def has_draft(self) -> bool:
         return bool(self.frame_every or self.field_every)
 
+    @property
+    def has_velocities(self) -> bool:
+        """Whether frames store each move, because it does not follow from the heading and state."""
+        return self.frame_every > 0 and (self.model.rule is not None or self.model.update == "backward")
+
     def draft_schema(self, *, images: bool = True) -> Schema:
         """The frames and fields, which a checkpoint leaves to its draft."""
-        frames = frames_schema(self.model.particles, self.frames, images=images)
+        frames = frames_schema(
+            self.model.particles, self.frames, images=images, velocities=self.has_velocities
+        )
         return frames | fields_schema(field_shape(self.model, self.field_cell), self.fields)
 
     @property

@@ -95,9 +95,12 @@ def samples_schema(particles: int, samples: int, own_observables: Mapping[str, S
     return schema | {f"clusters/{kind}": ((blocks, bins), np.int64) for kind in KINDS}
 
 
-def frames_schema(particles: int, frames: int, *, images: bool) -> Schema:
-    steps: Schema = {"frames/step": ((frames,), np.int64)}
-    return steps | _particles("frames", (frames, particles), images) if frames else {}
+def frames_schema(particles: int, frames: int, *, images: bool, velocities: bool = False) -> Schema:
+    schema: Schema = {"frames/step": ((frames,), np.int64)}
+    schema |= _particles("frames", (frames, particles), images)
+    if velocities:
+        schema["frames/velocity"] = (frames, particles, 2), np.float32
+    return schema if frames else {}
 
 
 def fields_schema(cells: Shape, fields: int) -> Schema:

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
-from h5py import h5d, h5p, h5s, h5t
+from h5py import h5d, h5p, h5s
 
 from mpispp.storage.checksums import as_table, attribute_checksum
+from mpispp.storage.quick_hdf5 import type_of, write_attributes
 from mpispp.storage.schema import Schema, format_of
 from mpispp.version import VERSION
 
@@ -34,18 +34,11 @@ def create_skeleton(
     eager.set_obj_track_times(False)
     # The 1.8 format has checksums on its metadata, and no "open for writing" mark for a kill to leave behind.
     with h5py.File(path, "w", libver=("v108", "v108"), locking=False) as file:
-        for key, value in attributes.items():
-            file.attrs[key] = value
+        write_attributes(file, attributes)
         for group in sorted({name.rpartition("/")[0] for name in schema if "/" in name}):
             file.create_group(group)
         datasets = {
-            name: h5d.create(
-                file.id,
-                name.encode(),
-                h5t.py_create(np.dtype(kind), logical=True),
-                h5s.create_simple(shape),
-                eager,
-            )
+            name: h5d.create(file.id, name.encode(), type_of(kind), h5s.create_simple(shape), eager)
             for name, (shape, kind) in schema.items()
         }
         # HDF5's own checksums leave out text, and pass whatever another program has edited.

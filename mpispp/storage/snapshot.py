@@ -31,8 +31,13 @@ def _shares(rows: int, comm: Comm, at_once: int = _AT_ONCE) -> list[range]:
     return [share(rows, comm)[part] for part in chunks(-(-rows // comm.size), at_once)]
 
 
-def write_particles(writer: Writer, system: "System", frame: int | None = None) -> None:
-    """Store the particles, with their images if the file has a place for them."""
+def write_particles(
+    writer: Writer, system: "System", frame: int | None = None, before: np.ndarray | None = None
+) -> None:
+    """Store the particles, with their images and velocities if the file has a place for them.
+
+    `before` holds the x and y of this rank's records one step earlier. Without it, velocities are zero.
+    """
     group, model, ordered = "final" if frame is None else "frames", system.model, system.in_order()
     images = system.images() if f"{group}/image" in writer.schema else None
     first = share(model.particles, writer.comm).start
@@ -43,6 +48,10 @@ def write_particles(writer: Writer, system: "System", frame: int | None = None) 
             writer.write(f"{group}/{field}", ids.start, array, frame)
         if images is not None:
             writer.write(f"{group}/image", ids.start, images[rows], frame)
+        if f"{group}/velocity" in writer.schema:
+            now = ordered[rows, :2]
+            move = now - (now if before is None else before[rows])  # int32 wraps to the nearest image
+            writer.write(f"{group}/velocity", ids.start, move * (np.array(model.period) / 2**32), frame)
 
 
 def _read(names: Sequence[str], parts: Sequence[Part], file: h5py.File) -> list[list[np.ndarray]]:
