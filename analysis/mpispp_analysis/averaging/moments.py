@@ -34,7 +34,7 @@ def moments(
     weights: np.ndarray,
     particles: int,
 ) -> Moments:
-    """Cut each run into its number of `blocks`, and resample them. `names` begin with the slow observables."""
+    """Cut each run into its number of `blocks`, and resample them. `names` begin with the slow ones."""
     origin = np.nan_to_num(series[0][:, -1:], posinf=0, neginf=0)  # keeps constants exact
     sums = [
         weight * _block_sums(values, origin, count)

@@ -6,6 +6,7 @@ the usual order.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -21,17 +22,17 @@ OBVIOUS = {
     "size": ("particles", "l", "linear_size", "system_size", "lattice_size", "length", "side", "lx", "n"),
     "control": ("t", "temperature", "temp", "beta", "β", "1/t", "p", "threshold", "noise", "eta", "η"),
     "order": (
-        "m",
-        "|m|",
-        "abs_m",
-        "mag",
-        "magnetization",
-        "magnetisation",
-        "order_parameter",
-        "polarization",
+        *("m", "|m|", "abs_m", "mag", "magnetization", "magnetisation"),
+        *("order_parameter", "polarization"),
     ),
     "susceptibility": ("chi", "χ", "sus", "susc"),
 }
+# Columns that say how a point was computed. They fill no role unless they are chosen.
+INCIDENTAL = re.compile(
+    r"(n|num)?_?(seed|count|sample|sweep|step|run|replica|bin|meas|mcs|index|var|variance)s?"
+)
+MEAN = re.compile(r"^(mean|avg|ave)_|_(mean|avg|ave|average)$")
+ERROR_FORMS = ("{0}_{1}", "{0}{1}", "{0}.{1}", "{1}_{0}", "{1}{0}", "{1}({0})")  # of a name and an error word
 SIZE_IN_NAME = re.compile(r"(?<![a-z])(?:l|n|size)[_=-]?(\d+)", re.IGNORECASE)
 
 
@@ -106,6 +107,7 @@ def _completed(table: pd.DataFrame, roles: Sequence[str], chosen: dict[str, str]
     quantities = [role for role in roles if role not in ("size", "control") and not role.endswith("error")]
     partners = _partners(table)
     numeric = [name for name in table if pd.api.types.is_numeric_dtype(table[name]) and name != "flags"]
+    numeric = [name for name in numeric if not INCIDENTAL.fullmatch(_stem(name))]
 
     def free() -> list[str]:
         return [name for name in numeric if name not in (*found.values(), *partners.values())]
@@ -118,13 +120,17 @@ def _completed(table: pd.DataFrame, roles: Sequence[str], chosen: dict[str, str]
         return [name for word in (role, *OBVIOUS.get(role, ())) for name in names if _stem(name) == word]
 
     def exact() -> list[str]:
-        return [name for name in free() if name not in partners and _stem(name) not in ERROR_WORDS]
+        names = [name for name in free() if name not in partners]
+        return [
+            name for name in names if _stem(name) not in ERROR_WORDS or name in numeric[:2]
+        ]  # σ of a model
 
     settle("size", obvious("size", exact()))
     for role in quantities:
         settle(role, obvious(role, free()))
     if "size" not in found:
-        settle("size", _sizes_by_look(table, exact()[: 2 if len(free()) > len(quantities) + 1 else 0]))
+        spare = len(free()) > len({"control", *quantities} - set(found))
+        settle("size", _sizes_by_look(table, exact()[:2] if spare else []))
     swept = [name for name in exact() if table[name].nunique() > 1 or name.isdecimal()] or exact()
     settle("control", _controls(table, obvious("control", swept) or swept, found.get("size")))
     for role in quantities:
@@ -138,7 +144,8 @@ def _completed(table: pd.DataFrame, roles: Sequence[str], chosen: dict[str, str]
         name, after, error = found[role], _after(table, found[role]), error_role(role)
         settle(error, [partners[name]] if name in partners else [])
         generic = [name for name in free() if _stem(name) in ERROR_WORDS]
-        alone = len(quantities) == 1 and len(generic) == 1 and not set(measured) - {name}
+        generic.sort(key=lambda name: ERROR_WORDS.index(_stem(name)))
+        alone = len(quantities) == 1 and not set(measured) - {name}
         settle(error, generic if alone else [after] if after in generic else [])
         if error not in found and role not in chosen and after in free() and after not in partners:
             settle(error, _unnamed_error(table, name, after, last=free() == [after]))
@@ -150,8 +157,8 @@ def error_role(role: str) -> str:
 
 
 def _stem(name: str) -> str:
-    """A name in lower case, without a unit or an argument in brackets."""
-    return re.sub(r"(?<=.)_?[(\[].*[)\]]$", "", plain_name(name)).strip("<>⟨⟩")
+    """A name in lower case, without a unit, an argument in brackets, or "mean"."""
+    return MEAN.sub("", re.sub(r"(?<=.)_?[(\[].*[)\]]$", "", plain_name(name)).strip("<>⟨⟩"))
 
 
 def _title(table: pd.DataFrame, name: str) -> str:
@@ -166,13 +173,16 @@ def _after(table: pd.DataFrame, name: str) -> str:
 def _partners(table: pd.DataFrame) -> dict[str, str]:
     """Each column whose error has a column that says so: dU, U_err, sigma(U), or one after a ± sign."""
     found = {}
+    spelled = defaultdict(list)
+    for name in table:
+        for spelling in {plain_name(name), _stem(name)}:
+            spelled[spelling].append(name)
     for name in table:
         stem = _stem(name)
-        forms = {f"{word}{gap}{stem}" for word in ("d", "δ", "delta", *ERROR_WORDS) for gap in ("", "_")}
-        forms |= {f"{stem}{gap}{word}" for word in ERROR_WORDS for gap in ("", "_", ".")}
-        forms |= {f"{word}({stem})" for word in ERROR_WORDS}
-        matches = [other for other in table if plain_name(other) in forms or _stem(other) in forms]
-        twins = [other for other in table if other != name and _stem(other) == stem]
+        forms = [form.format(stem, word) for word in ERROR_WORDS for form in ERROR_FORMS]
+        forms += [f"{word}{gap}{stem}" for word in ("d", "δ", "delta", "e") for gap in ("", "_")]
+        matches = [other for form in forms for other in spelled.get(form, ())]
+        twins = [other for other in spelled[stem] if other != name]
         if twins:  # of p and P, only P has the error dP
             matches = [other for other in matches if _title(table, name) in _title(table, other)]
         if matches := [other for other in matches if other != name]:
@@ -199,7 +209,8 @@ def _controls(table: pd.DataFrame, names: list[str], size: str | None) -> list[s
 
 def _unnamed_error(table: pd.DataFrame, value: str, after: str, last: bool) -> list[str]:
     """The column after a value, if it can be its error: not negative, and small beside the value's range."""
-    small = table[after].min() >= 0 and 10 * table[after].median() < table[value].max() - table[value].min()
+    span = float(table[value].max()) - float(table[value].min())
+    small = table[after].min() >= 0 and 10 * table[after].median() < span
     if after.isdecimal() and not (small or last):
         raise AnalysisError(
             f"column {after} does not look like the error of column {value}, and there is no header; "

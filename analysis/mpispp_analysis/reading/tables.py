@@ -16,21 +16,10 @@ import pandas as pd
 
 from mpispp_analysis.errors import AnalysisError
 
-ERROR_WORDS = (
-    *("error", "errors", "err", "error_bar", "errorbar", "uncertainty", "unc", "sigma", "σ"),
-    *(
-        "standard_error",
-        "std_error",
-        "std_err",
-        "stderr",
-        "sem",
-        "se",
-        "std",
-        "stdev",
-        "stddev",
-        "std_dev",
-        "sd",
-    ),
+ERROR_WORDS = (  # of several, the first counts: a standard deviation may be the spread of single samples
+    *("standard_error", "std_error", "std_err", "stderr", "sem", "se"),
+    *("error", "errors", "err", "error_bar", "errorbar", "yerr", "uncertainty", "unc"),
+    *("sigma", "σ", "std", "stdev", "stddev", "std_dev", "sd"),
 )
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "-nan", "none", "null"}
 NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*(?<!,)|[.,]\d+)([ed][+-]?\d+)?|[+-]?inf", re.IGNORECASE)
@@ -38,7 +27,10 @@ PLUS_MINUS = re.compile(r"\s*(?:±|\+/?-|\\pm)\s*")
 LAST_DIGITS = re.compile(r"([+-]?\d+(?:([.,])(\d+))?)\((\d+)\)([ed][+-]?\d+)?", re.IGNORECASE)  # 0.740(5)
 STATED_SIZE = re.compile(r"(?<![^\W_])(L|N|[Ss]ize)\s*[=:]\s*(\d+)(?![.,]?\d|\w)")
 GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"  # digits in threes, as in 16,384
-COMMENT = re.compile(r"\s*(%|#(?!N/[AV]|[A-Z/0]+[!?]))")  # but a spreadsheet's #DIV/0! is a broken value
+COMMENT = re.compile(r"\s*(%|!|//|#(?!N/[AV]|[A-Z/0]+[!?]))")  # but a spreadsheet's #DIV/0! is a broken value
+RULING = re.compile(r"\s*(```\w*|[-=+|:\s]*(--|==)[-=+|:\s]*|\\(hline|\w+rule|begin|end)\b.*)\s*")
+LATEX_ROW_END = re.compile(r"\s*\\\\\s*(\\hline|\\\w+rule)?\s*$")
+LABELLED = re.compile(r"([^\W\d][\w/]*)\s*=\s*([^\s,;=]+)")  # as in a log: "L=8 T=2.1 U=0.6"
 UNIT = re.compile(r"-?|[(\[].*[)\]]")
 FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
 
@@ -93,14 +85,19 @@ def _decode(data: bytes) -> str:
 def _parse(text: str, path: str) -> pd.DataFrame:
     lines = dict(enumerate(re.split(r"\r\n|\r|\n", text), start=1))
     comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
-    lines = {number: line for number, line in lines.items() if number not in comments and line.strip()}
+    lines = {
+        number: LATEX_ROW_END.sub("", line).replace("$", "") if line.count("&") > 1 else line
+        for number, line in lines.items()
+        if number not in comments and line.strip() and not RULING.fullmatch(line)
+    }
+    lines = _without_labels(lines)
     separator = _separator(list(lines.values()))
     rows = {number: cells for number, line in lines.items() if any(cells := _split(line, separator))}
     first = next((number for number, cells in rows.items() if _is_data(cells)), None)
     if first is None:
         raise AnalysisError("it holds no rows with two or more numbers")
     above = [cells for number, cells in rows.items() if number < first]
-    remarks = [_split(line.strip().lstrip("#% "), separator) for n, line in comments.items() if n < first]
+    remarks = [cells for n, line in comments.items() if n < first for cells in _as_titles(line, separator)]
     body = {number: cells for number, cells in rows.items() if number >= first and cells not in above}
     titles = _header(above, remarks, body)
     for number, cells in body.items():
@@ -118,6 +115,22 @@ def _parse(text: str, path: str) -> pd.DataFrame:
     size = stated[0] if len(set(stated)) == 1 else None
     table.attrs["origin"] = Origin(path, words, errors, tuple(zip(names, titles, strict=True)), size)
     return table
+
+
+def _without_labels(lines: dict[int, str]) -> dict[int, str]:
+    """Lines that all label their numbers alike, as a table under those labels. Others stay as they are."""
+    pairs = {number: LABELLED.findall(line) for number, line in lines.items()}
+    labels = {tuple(label for label, _ in found) for found in pairs.values()}
+    if len(labels) != 1 or any(LABELLED.sub("", line).strip(" \t,;") for line in lines.values()):
+        return lines
+    return {0: " ".join(*labels)} | {n: " ".join(cell for _, cell in found) for n, found in pairs.items()}
+
+
+def _as_titles(comment: str, separator: str | None) -> list[list[str]]:
+    """The ways in which a comment may name columns, the likeliest last: "# columns: 1:L, 2:T", say."""
+    text = re.sub(r"^\s*[#%!/]+\s*((col(umn)?s?|fields|format)\s*[:=])?", "", comment, flags=re.IGNORECASE)
+    text = re.sub(r"(?<![^\s,;])(\d+[:.)]\s*|[(\[]\d+[)\]]\s*)(?=[^\W\d])", "", text)
+    return [_split(text, each) for each in (None, ",", "\t", separator)]
 
 
 def _columns(
@@ -169,7 +182,7 @@ def _separator(lines: list[str]) -> str | None:
     def score(separator: str | None) -> int:
         return sum(_is_data(_split(line, separator)) for line in lines[:200])
 
-    return max(("\t", ";", "|", None, ","), key=score)
+    return max(("\t", ";", "|", "&", None, ","), key=score)
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -199,8 +212,15 @@ def _header(above: list[list[str]], remarks: list[list[str]], body: Rows) -> lis
     candidates = [cells for cells in remarks if len(cells) == usual and all(map(_is_word, cells))]
     above = [_without_units(cells) for cells in above if not all(map(UNIT.fullmatch, cells))]
     above = [_aligned(cells, signs, usual) for cells in above]
+    if _counts_rows(body):  # pandas and R print an index, and no title for it
+        above = [["", *cells] if len(cells) == usual - 1 else cells for cells in above]
     candidates += [cells for cells in above if len(cells) >= usual and 2 * sum(map(bool, cells)) > usual]
     return [FORMULA_GUARD.sub("", cell) for cell in candidates[-1]] if candidates else [""] * usual
+
+
+def _counts_rows(body: Rows) -> bool:
+    firsts = [cells[0].strip('"') for cells in body.values()]
+    return all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts) > 2
 
 
 def _without_units(cells: list[str]) -> list[str]:
@@ -212,7 +232,7 @@ def _aligned(titles: list[str], signs: list[int], width: int) -> list[str]:
     """Titles for each word of a line, from those that leave out its ± signs, or its errors too."""
     titles = list(titles)
     missing = width - len(titles)
-    if signs and missing in (len(signs), 2 * len(signs)):
+    if signs and 0 < signs[0] and signs[-1] < width - 1 and missing in (len(signs), 2 * len(signs)):
         for k in signs:
             titles[k:k] = ["±"] if missing == len(signs) else ["±", f"{titles[k - 1]}_error"]
     return titles
