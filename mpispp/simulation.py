@@ -16,6 +16,7 @@ from mpispp.errors import InputError
 from mpispp.geometry import Geometry
 from mpispp.identity import Start
 from mpispp.launcher import joined
+from mpispp.memory import check_limits
 from mpispp.model import MAX_STEPS, Model, checked_number, departures
 from mpispp.parallel import Comm, on_root, share, together
 from mpispp.particles import decode
@@ -123,6 +124,7 @@ class Simulation:
             raise InputError(f"a Simulation takes a Model(particles=..., density=...), not {model!r:.100}")
         self._run = Run(model=model, steps=0, start=_start_of(start, model, comm), seed=seed, replica=replica)
         agree(comm, "Simulation()", {"start": self._run.start.digest})
+        together(comm, lambda: check_limits(self._run.memory_bytes / comm.size))
         prepare(comm)
         self._system = started(self._run, comm)
 
@@ -136,6 +138,7 @@ class Simulation:
         agree(comm, "Simulation.load()", {"path": path, "rule": rule})
         stored = read_on_root(path := Path(path), comm, stored_run)
         self._run = together(comm, lambda: _with_rule(stored, path, rule))
+        together(comm, lambda: check_limits(self._run.memory_bytes / comm.size))
         prepare(comm)
         self._system = resumed(self._run, path, comm)
         for note in revision_notes(path, comm):

@@ -7,19 +7,21 @@ import time
 from mpispp import signals
 from mpispp.batch.scheduler import Slurm
 from mpispp.cli import codes
+from mpispp.cli.cores import idle_cores_hint, spread
 from mpispp.cli.flags import add_job_arguments, job_of
 from mpispp.cli.results import print_outcome, print_plan
 from mpispp.errors import InputError
 from mpispp.own_observables import observables_of
 from mpispp.parallel import Comm, on_root
 from mpispp.progress import showing
-from mpispp.workflow.control import Control
+from mpispp.workflow.control import Control, Progress
 from mpispp.workflow.execute import Outcome, launch
 from mpispp.workflow.plan import make_plan, runs_of_share
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser, "list the runs with their memory, disk and core-hours, and do nothing")
+    parser.add_argument("--ranks", metavar="N", help="use N of this machine's cores, or all (default: 1)")
 
 
 def _exit_code(outcome: Outcome) -> int:
@@ -31,6 +33,8 @@ def _exit_code(outcome: Outcome) -> int:
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
+    if options.ranks is not None:
+        spread(options.ranks, options.words, comm)
     began, scheduler = time.monotonic(), Slurm()
     if options.dry_run:
         signals.make_fatal()
@@ -42,13 +46,20 @@ def execute(options: argparse.Namespace, comm: Comm) -> int:
         if comm.rank == 0:
             print_plan(job, plan)
         return codes.DONE
+    hints = [hint] if options.ranks is None and (hint := idle_cores_hint(job, comm)) else []
+
+    def show(progress: Progress) -> None:
+        while hints:  # only once there is work to share
+            screen.note(hints.pop())
+        screen.progress(progress)
+
     with showing() as screen:
         command = shlex.join(["mpispp", *options.words])
         control = Control(
             command=command,
             observables=observables,
             signal=signals.received,
-            progress=screen.progress,
+            progress=show,
             scheduler=scheduler,
         )
         try:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from mpispp.errors import InputError
 from mpispp.job.job import Job
-from mpispp.parallel import Comm, on_root
+from mpispp.memory import check_limits
+from mpispp.parallel import Comm, on_root, together
 from mpispp.storage.run import Run
 from mpispp.workflow import resources, schedule
 from mpispp.workflow.control import Share
@@ -44,6 +45,8 @@ def plan_for(job: Job, tasks: list[Task], comm: Comm, *, dry: bool = False) -> P
     try:
         resources.check_memory(stages, node)
         if stages:
+            largest = max(task.run.memory_bytes / width for width, tasks in stages for task in tasks)
+            together(comm, lambda: check_limits(largest))
             on_root(comm, lambda: resources.check_output(job.output, disk))
     except InputError as error:
         if not dry:
