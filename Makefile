@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q
 MPIEXEC = $(BIN)/mpiexec
-OPEN_MPI = mpiexec.openmpi --allow-run-as-root --oversubscribe --mca btl self,vader --mca pml ob1
+OPEN_MPI = mpiexec.openmpi --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo
 MPI_TESTS = $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
 RANKS ?= 2
 # One more than there are cores, since the tests under SLURM mostly wait.
