@@ -8,16 +8,21 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from mpispp.units import duration_text
-
-if TYPE_CHECKING:
-    from mpispp.workflow.control import Progress
 
 _REDRAW = 0.1
 _FIRST_LINE, _LONGEST_SILENCE = 5, 600  # seconds; the silence in a log doubles from one to the other
 _log = logging.getLogger("mpispp")
+
+
+class Progress(NamedTuple):
+    runs: int
+    total_runs: int
+    fraction: float  # of the whole cost, with what earlier launches did
+    rate: float  # particle-steps a second
+    seconds_left: float | None
 
 
 def printable(text: object) -> str:
@@ -71,7 +76,7 @@ class Screen(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.note(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
-    def progress(self, progress: "Progress") -> None:
+    def progress(self, progress: Progress) -> None:
         self._last = min(self._last, time.monotonic())
         if time.monotonic() - self._last < self._silence or not progress.rate:
             return

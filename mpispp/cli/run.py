@@ -13,8 +13,8 @@ from mpispp.cli.results import print_outcome, print_plan
 from mpispp.errors import InputError
 from mpispp.own_observables import observables_of
 from mpispp.parallel import Comm, on_root
-from mpispp.progress import showing
-from mpispp.workflow.control import Control, Progress
+from mpispp.progress import Progress, showing
+from mpispp.workflow.control import Control
 from mpispp.workflow.execute import Outcome, launch
 from mpispp.workflow.plan import make_plan, runs_of_share
 

@@ -5,13 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-
-class Progress(NamedTuple):
-    runs: int
-    total_runs: int
-    fraction: float  # of the whole cost, with what earlier launches did
-    rate: float  # particle-steps a second
-    seconds_left: float | None
+from mpispp.progress import Progress
 
 
 class Share(NamedTuple):
