@@ -3,14 +3,17 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import h5py
 import numpy as np
 
-from mpispp.errors import InputError
-from mpispp.storage.reader import read_all_checked, stored_attributes, stored_codes, stored_run
+from mpispp.errors import InputError, RunError
+from mpispp.model import settings
+from mpispp.storage.reader import read_all_checked, read_file, stored_attributes, stored_codes, stored_run
+from mpispp.storage.run import Run
 from mpispp.storage.schema import DEFAULTS, FIRST_OBSERVABLES, UNKNOWN_CODE
 
 Stamps = Mapping[str, Sequence[int]]  # the size and time of each run file, by name, in order of name
@@ -164,3 +167,19 @@ def _missing_in_first_release(file: h5py.File, index: Index, stamps: Stamps) -> 
         )
         columns[CODE + name] = measured * np.uint64(UNKNOWN_CODE)
     return columns | dict.fromkeys(("runs/box_x", "runs/box_y"), index["runs/box"])
+
+
+def names_unlike(ensemble: Path, runs: Iterable[Run]) -> set[str]:
+    """Runs of an ensemble file, if one opens, that differ from all of these by more than rounding."""
+    try:
+        index = read_file(ensemble, partial(Index.of_ensemble_file, stamps={}))
+    except (InputError, RunError):
+        return set()
+    points = [settings(model) for model in {run.model for run in runs}]
+    unlike = np.zeros(len(index), bool)
+    for key, column in index.under("runs/").items():
+        wanted = np.sort([point[key] for point in points if isinstance(point.get(key), float)])
+        if column.dtype.kind == "f" and 0 < len(wanted) == len(points):
+            slack = 1e-9 * (1 + abs(column))
+            unlike |= wanted.searchsorted(column - slack) == wanted.searchsorted(column + slack)
+    return set(index.select(unlike).names)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from mpispp.errors import RunError
+from mpispp.errors import InputError, RunError
 from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm, on_root
 from mpispp.storage import leftovers
@@ -132,7 +132,7 @@ class Recorder:
             self.close()
             if on_root(self.comm, lambda: self._steps_in(self.paths.finished)) < self.step:
                 raise
-        with suppress(OSError):  # the run is safe, and the next launch clears up
+        with suppress(OSError, InputError, RunError):  # the run is safe, and the next launch clears up
             on_root(self.comm, self._clear_up)
 
     def close(self) -> None:
@@ -307,7 +307,16 @@ class Recorder:
     def _publish(self, writer: Writer) -> list[int] | None:
         writer.write_from_root(self.history.datasets())
         write_state(writer, self.system)
-        return writer.publish(lambda: self._steps_in(writer.target) < self.step)
+
+        def is_shorter() -> bool:
+            try:
+                return self._steps_in(writer.target) < self.step
+            except Damaged:
+                if writer.target == self.paths.checkpoint:  # it is of use to nobody, and this one is
+                    return True
+                raise
+
+        return writer.publish(is_shorter)
 
     def _clear_up(self) -> None:
         """Remove what the run file has made needless. A longer checkpoint is another writer's extension."""

@@ -99,6 +99,14 @@ def test_finishing_spares_the_checkpoint_of_a_longer_extension(tmp_path):
     assert longer.notes == [] and stored_steps(RUN, paths(RUN, tmp_path).checkpoint) == 80
 
 
+def test_a_live_writer_replaces_a_checkpoint_that_was_damaged_under_it(tmp_path):
+    recorder, checkpoint = recorder_of(RUN, tmp_path, at=20), paths(RUN, tmp_path).checkpoint
+    recorder.checkpoint()
+    checkpoint.write_bytes(b"")
+    recorder.checkpoint()
+    assert stored_steps(RUN, checkpoint) == 20
+
+
 def test_a_writer_whose_draft_was_cleared_away_publishes_nothing(tmp_path):
     frozen, files = recorder_of(RUN, tmp_path), paths(RUN, tmp_path)
     leftovers.clear(files, leftovers.beside(files.checkpoint))

@@ -15,6 +15,7 @@ from mpispp.job.job import load_job
 from mpispp.model import Model
 from mpispp.parallel import SOLO, on_root
 from mpispp.storage import ensemble_file, reader
+from mpispp.storage.ensemble_index import names_unlike
 from mpispp.storage.reader import open_file, read_checked
 from mpispp.storage.run import Run, Start
 from mpispp.workflow.collect import Interrupted, collect, is_current, observable_notes
@@ -223,6 +224,18 @@ def test_an_observable_that_finished_runs_lack_is_named_with_the_way_out(tmp_pat
     (lacking,) = observable_notes(job, {"own": observable("first")})
     assert "own was not measured in 1 stored run" in lacking and "another output" in lacking
     assert "present code in 1 stored run" in observable_notes(job, {"own": observable("second")})[1]
+
+
+def test_the_ensemble_file_tells_which_runs_cannot_be_twins_by_rounding(tmp_path):
+    runs = [
+        Run(model=Model(particles=20, density=1, coupling=value), steps=0) for value in (0.1 * 3, 0.31, 1e-17)
+    ]
+    assert names_unlike(tmp_path / "ensemble.h5", runs) == set()
+    for run in runs:
+        record(run, tmp_path)
+    collected(tmp_path)
+    wanted = [Run(model=Model(particles=20, density=1, coupling=value), steps=0) for value in (0.3, 0)]
+    assert names_unlike(tmp_path / "ensemble.h5", wanted) == {runs[1].name}
 
 
 @pytest.mark.mpi
