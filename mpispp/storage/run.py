@@ -1,7 +1,6 @@
 """One run: what to compute, what it is called, and what it costs."""
 
 import math
-import re
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -49,7 +48,7 @@ def _label(model: Model) -> str:
     if not model.rule:
         return f"phi{model.threshold:g}_eta{model.noise:g}"
     shown = sorted(model.parameters.items())[:4]
-    values = (f"{re.sub('[^A-Za-z0-9]', '', key)[:12]}{value:g}" for key, value in shown)
+    values = (f"{key.replace('_', '')[:12]}{value:g}" for key, value in shown)
     return "_".join([f"rule{model.rule.digest[:6]}", *values])
 
 

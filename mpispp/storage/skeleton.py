@@ -50,6 +50,7 @@ def create_skeleton(
             scale = datasets["observables/step"]
             h5py.h5ds.set_scale(scale, b"step")
             for name, dataset in datasets.items():
-                if name.startswith("observables/") and dataset is not scale:
+                # netCDF readers refuse a dataset that has scales on only some of its axes.
+                if name.startswith("observables/") and dataset is not scale and len(schema[name][0]) == 1:
                     h5py.h5ds.attach_scale(dataset, scale, 0)
         return {name: dataset.get_offset() or 0 for name, dataset in datasets.items()}
