@@ -9,12 +9,12 @@ from scipy.spatial import KDTree
 from benchmarks.measuring import alternately, print_table
 from benchmarks.states import REGIMES, steady
 from mpispp.kernel.allocation import with_room
-from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.cell_list import cells_of, read_band
 from mpispp.kernel.integrate import finish_sums
 from mpispp.kernel.pair_sums import sum_pairs
-from mpispp.kernel.parameters import Rule
-from mpispp.kernel.particle_data import Store
+from mpispp.kernel.parameters import Parameters
+from mpispp.kernel.particle_data import ParticleData
 from mpispp.kernel.scratch import divide_scratch
 from mpispp.kernel.simd.memory import pointer, store, wide
 from mpispp.kernel.simd.target import SPAN, TILE, VECTOR
@@ -32,7 +32,7 @@ UPDATE_OPERATIONS, UPDATE_BYTES = 72 + 28 + UNIT_VECTOR + 50, 28 + 24 + 16  # no
 
 
 @numba.njit
-def partial_sweep(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: bool) -> None:
+def partial_sweep(particles: ParticleData, grid: CellGrid, paper: Parameters, pairs: bool, pulls: bool) -> None:
     """The first phases of a step, which move nothing."""
     slots, top, turn = divide_scratch(particles, grid)[0], len(particles.starts) - 2, wide(0)
     band = read_band(particles, turn, turn, grid, slots)
@@ -42,14 +42,14 @@ def partial_sweep(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: 
         above = read_band(particles, band.local_row + band.rows, turn, grid, slots)
         last_row = cells_of(band, band.rows - 1, grid)
         if pairs:
-            sum_pairs(above, last_row, pulls, grid, rule, slots)
+            sum_pairs(above, last_row, pulls, grid, paper, slots)
         if pairs and band.local_row:
-            finish_sums(band, below, above.tables, pulls, grid, rule, slots)
+            finish_sums(band, below, above.tables, pulls, grid, paper, slots)
         band, below = above, last_row
 
 
 @numba.njit
-def pairs_met(particles: Store, grid: Grid) -> int:
+def pairs_met(particles: ParticleData, grid: CellGrid) -> int:
     """The lanes of all meetings in the own rows. Within its tile, a slot meets two others."""
     slots, top, turn = divide_scratch(particles, grid)[0], len(particles.starts) - 2, wide(0)
     band = read_band(particles, turn, turn, grid, slots)
@@ -71,7 +71,7 @@ def pairs_met(particles: Store, grid: Grid) -> int:
 
 
 @numba.njit
-def do_nothing(particles: Store, grid: Grid, rule: Rule, pairs: bool, pulls: bool) -> None:
+def do_nothing(particles: ParticleData, grid: CellGrid, paper: Parameters, pairs: bool, pulls: bool) -> None:
     """The cost of a call, which a step inside compiled code does not pay."""
 
 
@@ -125,7 +125,7 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
             pair_operations,
             PAIR_BYTES,
         ),
-        ("noise, rule, move", step / STEPS - both, UPDATE_OPERATIONS, UPDATE_BYTES),
+        ("noise, paper, move", step / STEPS - both, UPDATE_OPERATIONS, UPDATE_BYTES),
     ]
     return [
         [regime, name, f"{time:.1f}", f"{operations / VECTOR:.1f}", str(moved)]

@@ -15,6 +15,7 @@ OBSERVABLES: dict[str, type[np.generic]] = {
     "largest_aligner_cluster": np.int64,
     "aligners": np.int64,
     "polarization": np.float64,
+    "nematic_order": np.float64,
     **dict.fromkeys(SWITCHING, np.int64),
     **dict.fromkeys(WRAPPING, np.uint8),
 }

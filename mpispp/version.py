@@ -11,7 +11,7 @@ VERSION = "1.0.0"
 ARITHMETIC_REVISION = 1
 
 # Of `kernel/rule.py`. Renew it after a change that keeps every bit, as tests/test_equal_bits.py shows.
-_SHIPPED_RULE = "a195b9db7af1db9e"
+_SHIPPED_RULE = "b70945210b4c1f74"
 
 
 @cache

@@ -10,34 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mpispp.domain.decomposition import Slab
-from mpispp.kernel.allocation import with_room
-from mpispp.kernel.cluster_label import survey
-from mpispp.kernel.cluster_merge import HISTOGRAM, MEMBERS, fuse, seam
-from mpispp.kernel.scratch import scratch_suffices
-from mpispp.parallel import Comm, summed
+from mpispp.kernel.cluster_label import label_clusters
+from mpispp.kernel.cluster_merge import BOTTOM, CLUSTERS, HISTOGRAM, ORDER, TALLY, fuse, stack
+from mpispp.parallel import Comm
 
 STRIP, FATES = 7103, 7104  # message tags
 
 
-class Strip(NamedTuple):
-    """Open clusters, and as ports (cluster, winding) the particles of the rows that other strips share."""
-
-    table: np.ndarray
-    bottom: np.ndarray  # the ghost row below
-    top: np.ndarray  # the top row
-
-
 class Census(NamedTuple):
     tally: np.ndarray  # over all ranks: see `kernel.cluster_merge`
-    heading: tuple[int, int]  # the sum of all unit headings, times ONE
+    order: list[int]  # the sums of exp(i theta) and of exp(2 i theta), times ONE
     clusters: np.ndarray | None  # for each of `slab.own`, the lowest id in its cluster, as int32
 
 
-def _fused(
-    table: np.ndarray, links: np.ndarray, ports: np.ndarray, bottom: int, tally: np.ndarray
-) -> tuple[Strip, np.ndarray]:
-    kept, fates = fuse(table, links, ports, tally)
-    return Strip(kept.copy(), ports[:bottom], ports[bottom:]), fates
+def _received(comm: Comm, source: int, tag: int) -> np.ndarray:
+    from mpi4py import MPI
+
+    comm.Probe(source, tag, status := MPI.Status())
+    comm.Recv(words := np.empty(status.Get_count(MPI.INT64_T), np.int64), source, tag)
+    return words
 
 
 def _settled(fates: np.ndarray, later: np.ndarray) -> np.ndarray:
@@ -47,38 +38,36 @@ def _settled(fates: np.ndarray, later: np.ndarray) -> np.ndarray:
     return fates
 
 
-def _stack(comm: Comm, strip: Strip, tally: np.ndarray, labelled: bool, distance: int = 1) -> np.ndarray:
-    """Close a strip with those of the other ranks. If `labelled`, return its clusters' lowest ids."""
+def _stack(comm: Comm, strip: np.ndarray, labelled: bool, distance: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Close a strip with those of the other ranks.
+
+    Return the last strip that this rank held, and if `labelled`, the lowest ids of the given one's clusters.
+    """
     if distance >= comm.size:
-        return fuse(strip.table, seam(strip.top, strip.bottom, 1), strip.top[:0], tally)[1]
+        return fuse(*stack(strip, strip[:0]))
     if comm.rank & distance:
-        comm.send(strip, comm.rank - distance, STRIP)
-        return comm.recv(source=comm.rank - distance, tag=FATES) if labelled else np.empty(0)
+        comm.Send(strip, comm.rank - distance, STRIP)
+        return strip, _received(comm, comm.rank - distance, FATES) if labelled else strip[:0]
     if comm.rank + distance >= comm.size:
-        return _stack(comm, strip, tally, labelled, 2 * distance)
-    upper, count = comm.recv(source=comm.rank + distance, tag=STRIP), len(strip.table)
-    links = seam(strip.top, upper.bottom + [count, 0], 0)
-    ports = np.concatenate([strip.bottom, upper.top + [count, 0]])
-    both, fates = _fused(np.concatenate([strip.table, upper.table]), links, ports, len(strip.bottom), tally)
-    later = _stack(comm, both, tally, labelled, 2 * distance)
+        return _stack(comm, strip, labelled, 2 * distance)
+    (both, fates), count = fuse(*stack(strip, _received(comm, comm.rank + distance, STRIP))), strip[CLUSTERS]
+    last, later = _stack(comm, both, labelled, 2 * distance)
     if labelled:
-        comm.send(_settled(fates, later)[count:], comm.rank + distance, FATES)
-    return fates[:count]
+        comm.Send(_settled(fates, later)[count:], comm.rank + distance, FATES)
+    return last, fates[:count]
 
 
 def take_census(slab: Slab, bins: int, labelled: bool) -> Census:
     """Count the clusters of the whole box. Collective."""
-    if not scratch_suffices(slab.store, slab.grid):
-        slab.store = with_room(slab.store, slab.grid)
-    comm, tally = slab.comm, np.zeros((2, HISTOGRAM + bins), np.int64)
-    ghosts = slab.store.starts[1] - slab.store.starts[0]
-    table, links, ports, numbers, heading = survey(slab.store, slab.grid, slab.rule)
-    strip, fates = _fused(table, links, ports, ghosts, tally)
-    later = _stack(comm, strip, tally, labelled)
-    if comm.size > 1:
-        maxima = comm.allreduce(tally[:, :MEMBERS], op=np.maximum)
-        tally, heading = summed(comm, tally), summed(comm, np.array(heading)).tolist()
-        tally[:, :MEMBERS] = maxima
-    return Census(
-        tally, heading, _settled(fates, later).astype(np.int32)[numbers[ghosts:]] if labelled else None
-    )
+    slab.make_ready()
+    ghosts = slab.data.starts[1] - slab.data.starts[0]
+    table, links, ports, numbers, order = label_clusters(slab.data, slab.grid)
+    head = np.zeros(TALLY + 2 * (HISTOGRAM + bins), np.int64)
+    head[BOTTOM], head[ORDER:TALLY] = ghosts, order
+    strip, fates = fuse(table, links, ports, head)
+    last, later = _stack(slab.comm, strip, labelled)
+    totals = last[: len(head)]
+    if slab.comm.size > 1:
+        slab.comm.Bcast(totals)
+    clusters = _settled(fates, later).astype(np.int32)[numbers[ghosts:]] if labelled else None
+    return Census(totals[TALLY:].reshape(2, -1), totals[ORDER:TALLY].tolist(), clusters)

@@ -1,96 +1,120 @@
 """One rank's rows of the box, kept in step with its two neighbours."""
 
-from time import perf_counter
-
 import numpy as np
 
+from mpispp.domain import ghosts
+from mpispp.domain.images import Crossings
 from mpispp.domain.load_balance import better_borders
 from mpispp.domain.migrate import exchange, to_owners
-from mpispp.kernel.allocation import new_store, with_room
-from mpispp.kernel.cell_grid import Grid
-from mpispp.kernel.integrate import advance_alone, sweep
-from mpispp.kernel.parameters import Rule
-from mpispp.kernel.particle_data import Store, receive
-from mpispp.kernel.random import Key
-from mpispp.kernel.simd.memory import RECORD
+from mpispp.errors import RunError
+from mpispp.kernel.allocation import new_data, with_room
+from mpispp.kernel.cell_grid import CellGrid
+from mpispp.kernel.integrate import Integrator
+from mpispp.kernel.particle_data import ParticleData
+from mpispp.kernel.scratch import scratch_suffices
+from mpispp.kernel.simd.calls import packed
+from mpispp.kernel.stage import COUNTS, LOGGED, STEP, Stage, address_of
+from mpispp.kernel.stages import CROSSINGS
 from mpispp.parallel import Comm, summed
 
-BALANCE_EVERY = 50  # steps
-UPWARD, DOWNWARD = 7101, 7102  # message tags
+# Borders are reconsidered after this many steps, or if that is more, this many particle-steps on each rank.
+BALANCE_STEPS, BALANCE_WORK = 50, 2_000_000
 
 
 class Slab:
-    """Every method is collective. Between calls the ghost rows are up to date."""
+    """Every method is collective. The step and the particles change together, inside compiled code."""
 
-    store: Store
+    data: ParticleData
     borders: np.ndarray  # rank k owns the rows from borders[k] to borders[k + 1] - 1
 
-    def __init__(self, comm: Comm, grid: Grid, rule: Rule, records: np.ndarray) -> None:
-        self.comm, self.grid, self.rule = comm, grid, rule
-        self._inboxes = {tag: np.empty((0, RECORD), np.int32) for tag in (UPWARD, DOWNWARD)}
-        self._busy = 0.0  # seconds of sweeping since the last balance
-        self._take(*to_owners(comm, records, grid))
+    def __init__(
+        self, comm: Comm, grid: CellGrid, stages: list[Stage], records: np.ndarray, step: int
+    ) -> None:
+        self.comm, self.grid, self.link = comm, grid, ghosts.link_of(comm)
+        self.counts = np.zeros(COUNTS, np.int64)
+        self.counts[STEP] = step
+        self.crossings = Crossings()
+        self._use(stages, np.empty((0, 2), np.int32))
+        records, row_sizes, borders = to_owners(comm, records, grid)
+        self.balance_every = max(BALANCE_STEPS, BALANCE_WORK * comm.size // int(row_sizes.sum()))
+        self._take(records, row_sizes, borders)
+
+    @property
+    def step(self) -> int:
+        return int(self.counts[STEP])
 
     @property
     def own(self) -> np.ndarray:
         """The records of this rank's particles."""
-        return self.store.records[self.store.starts[1] : self.store.starts[-2]]
+        return self.data.records[self.data.starts[1] : self.data.starts[-2]]
 
-    def advance(self, key: Key, step: int, end: int, counts: np.ndarray) -> None:
-        """Take the steps from `step` to `end`, adding this rank's switches to `counts`."""
-        if self.comm.size == 1:
-            while (step := advance_alone(self.store, self.grid, self.rule, key, step, end, counts)) < end:
-                self.store = with_room(self.store, self.grid)
-            return
-        for now in range(step, end):
-            began = perf_counter()
-            while not sweep(self.store, self.grid, self.rule, key, now, counts):
-                self.store = with_room(self.store, self.grid)
-            self._busy += perf_counter() - began
-            self._swap_borders()
-            if (now + 1) % BALANCE_EVERY == 0:
-                self._balance()
+    def advance(self, end: int) -> None:
+        """Take the steps up to `end`."""
+        while (
+            self.comm.size > 1
+            and (due := self.step + self.balance_every - self.step % self.balance_every) <= end
+        ):
+            self._run_to(due)
+            self._balance()
+        self._run_to(end)
+
+    def make_ready(self) -> None:
+        """Complete an exchange that an exception broke off, and see that the scratch can hold the rows."""
+        if self.link.state[ghosts.PHASE] != ghosts.COMPLETE:
+            self._run_to(self.step)
+        if not scratch_suffices(self.data, self.grid):
+            self.data = with_room(self.data, self.grid)
+
+    def log_crossings(self) -> None:
+        if not len(self._integrator.crossings):
+            self._use([*self._stages, CROSSINGS], np.empty((1, 2), np.int32))
+
+    def empty_log(self) -> None:
+        """Move the log into `crossings`, and leave room for a step in which every particle crosses."""
+        log, room = self._integrator.crossings, len(self.own) + 2**16
+        self.crossings, self.counts[LOGGED] = self.crossings.plus(log[: self.counts[LOGGED]]), 0
+        if 0 < len(log) < room:
+            self._integrator = self._integrator._replace(crossings=np.empty((room * 5 // 4, 2), np.int32))
+
+    def _use(self, stages: list[Stage], log: np.ndarray) -> None:
+        words = [packed(stage.data) for stage in stages]
+        table = [(address_of(stage), data.ctypes.data) for stage, data in zip(stages, words, strict=True)]
+        self._stages, self._words, self._integrator = (
+            stages,
+            words,
+            Integrator(np.array(table, np.int64), self.counts, log),
+        )
+
+    def _run_to(self, end: int) -> None:
+        state, being_sent = self.link.state, []
+        while not ghosts.advance(self.data, self.grid, self._integrator, self.link, end):
+            if state[ghosts.FAILED]:
+                raise RunError(f"MPI could not exchange the borders of two slabs at step {self.step}")
+            if state[ghosts.PHASE] == ghosts.SENT:
+                being_sent[:] = [self.data]  # MPI may still be reading these records
+                self.data = with_room(
+                    self.data, self.grid, int(state[[ghosts.FROM_BELOW, ghosts.FROM_ABOVE]].max())
+                )
+            else:
+                self.empty_log()
+                self.make_ready()
 
     def _take(self, records: np.ndarray, row_sizes: np.ndarray, borders: np.ndarray) -> None:
         self.borders = borders
         first, end = borders[self.comm.rank : self.comm.rank + 2].tolist()
-        self.store = new_store(records, row_sizes[first:end], first, self.grid)
-        self._swap_borders()
-
-    def _swap_borders(self) -> None:
-        """One message to each neighbour, straight from the store: the edge row and the emigrants."""
-        comm, (records, starts, *_) = self.comm, self.store
-        upward, downward = records[starts[-3] : starts[-1]], records[starts[0] : starts[2]]
-        if comm.size == 1:
-            from_below, from_above = upward.copy(), downward.copy()
-        else:
-            above, below = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
-            sends = comm.Isend(upward, above, UPWARD), comm.Isend(downward, below, DOWNWARD)
-            from_below, from_above = self._collect(below, UPWARD), self._collect(above, DOWNWARD)
-            for send in sends:
-                send.Wait()
-        if starts[0] < len(from_below) or starts[-1] + len(from_above) > len(records):
-            self.store = with_room(self.store, self.grid, max(len(from_below), len(from_above)))
-        receive(self.store, from_below, from_above, self.grid)
-
-    def _collect(self, source: int, tag: int) -> np.ndarray:
-        from mpi4py import MPI
-
-        status = MPI.Status()
-        self.comm.Probe(source, tag, status)
-        count = status.Get_count(MPI.INT32_T) // RECORD
-        if count > len(self._inboxes[tag]):
-            self._inboxes[tag] = np.empty((2 * count, RECORD), np.int32)
-        self.comm.Recv(self._inboxes[tag], source, tag)
-        return self._inboxes[tag][:count]
+        self.data = new_data(records, row_sizes[first:end], first, self.grid)
+        self.link.state[ghosts.PHASE] = ghosts.UNSENT
+        self._run_to(self.step)
 
     def _balance(self) -> None:
         """Move the borders to even out the measured time, taken as equal for the particles of one slab."""
         first, end = self.borders[self.comm.rank : self.comm.rank + 2]
         sizes, work = rows = np.zeros((2, self.grid.rows))
-        sizes[first:end] = np.diff(self.store.starts[1:-1])
-        work[first:end] = (sizes[first:end] + 1) * self._busy / (len(self.own) + end - first)
-        self._busy = 0.0
+        sizes[first:end] = np.diff(self.data.starts[1:-1])
+        work[first:end] = (
+            (sizes[first:end] + 1) * self.link.state[ghosts.BUSY] / (len(self.own) + end - first)
+        )
+        self.link.state[ghosts.BUSY] = 0
         all_sizes, all_work = summed(self.comm, rows)  # exact on every rank: each term is from one rank
         if (borders := better_borders(all_work, self.borders)) is not None:
             leaving = np.add.reduceat(sizes, borders[:-1]).astype(np.int64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpispp.domain.load_balance import even_borders
-from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.particle_data import ID, Y
 from mpispp.kernel.permute import grouped, place_by_id
 from mpispp.parallel import Comm, chunks, share, summed
@@ -26,7 +26,7 @@ def exchange(comm: Comm, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return received
 
 
-def _by_row(records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _by_row(records: np.ndarray, grid: CellGrid) -> tuple[np.ndarray, np.ndarray]:
     rows, counts = np.empty(len(records), np.uint32), np.zeros(grid.rows, np.int64)
     for part in chunks(len(records)):
         rows[part] = records[part, Y].view(np.uint32) * np.uint64(grid.rows) >> 32
@@ -34,7 +34,7 @@ def _by_row(records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return grouped(records, rows, counts), counts
 
 
-def to_owners(comm: Comm, records: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def to_owners(comm: Comm, records: np.ndarray, grid: CellGrid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Share records out as even slabs. Return this rank's by row, every row's count, and the borders."""
     records, counts = _by_row(records, grid)
     totals = summed(comm, counts)

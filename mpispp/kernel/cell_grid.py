@@ -1,24 +1,41 @@
-"""The cells that the box is cut into. They affect the speed of a run, never its result."""
+"""The cells that the box is cut into, and how distances are measured in it.
+
+Cells affect the speed of a run, never its result. In the kernel, y is always the long direction.
+"""
 
 import math
 from typing import NamedTuple
 
+from numpy import float32
+
 from mpispp.model import Model
 
+WIDTH = 2**32  # of a period, in the units of stored positions
 _RANGE = 1.0001  # r0, with room for rounding
 _BAND = 512  # particles: enough for long loops, and few enough to stay in cache
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     rows: int  # each at least r0 high, so neighbours and next positions lie in adjacent rows
     columns: int
     reach: int  # columns that span r0
     band: int  # rows that are worked on together
+    range_squared: float32  # r0^2, in the units of x
+    stretch: float32  # a unit of y, in units of x
+    sums: int  # that each particle keeps over its neighbours
 
 
-def grid_of(model: Model) -> Grid:
+def period_of(model: Model) -> tuple[float, float]:
+    """The periods along the kernel's x and y."""
+    x, y = model.period
+    return (y, x) if model.geometry.is_wide else (x, y)
+
+
+def grid_of(model: Model, sums: int = 1) -> CellGrid:
     """Cells grow as the density falls, so that the cost follows particles and not empty space."""
-    rows = max(2, int(model.box / max(_RANGE, 0.6 / math.sqrt(model.density))))
-    columns = max(1, int(min(4 * model.box / _RANGE, 8 * model.particles / rows)))
+    width, height = period_of(model)
+    rows = max(2, int(height / max(_RANGE, 0.6 / math.sqrt(model.density))))
+    columns = max(1, int(min(4 * width / _RANGE, 8 * model.particles / rows)))
     band = max(1, _BAND * rows // model.particles)
-    return Grid(rows, columns, math.ceil(_RANGE * columns / model.box), band)
+    reach = math.ceil(_RANGE * columns / width)
+    return CellGrid(rows, columns, reach, band, float32((WIDTH / width) ** 2), float32(height / width), sums)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_grid import WIDTH, CellGrid
 from mpispp.kernel.jit import inlined, subroutine
-from mpispp.kernel.parameters import ONE, WIDTH
-from mpispp.kernel.particle_data import ID, Store, X, Y, record_at
+from mpispp.kernel.parameters import ONE
+from mpispp.kernel.particle_data import ID, ParticleData, X, Y, record_at
 from mpispp.kernel.scratch import BANDS, Slots, band_end, partials_of, table_width
 from mpispp.kernel.simd.functions import unit_vector
 from mpispp.kernel.simd.lanes import high_product, ints, lane_numbers, opaque, rounded, where
@@ -34,7 +34,7 @@ ROWS_TO_HIDE_BLANKS = 5
 class Band(NamedTuple):
     first: int  # slot
     end: int
-    local_row: int  # its first row, as the store counts
+    local_row: int  # its first row, as the slab counts
     grid_row: int  # and as the grid does
     rows: int
     tables: Pointer
@@ -47,7 +47,7 @@ def whole(slot: int, unit: int) -> int:
 
 
 @inlined
-def cells_of(band: Band, row: int, grid: Grid) -> Pointer:
+def cells_of(band: Band, row: int, grid: CellGrid) -> Pointer:
     """The table of one of a band's rows: column c has the slots from cells[c] to cells[c + 1] - 1."""
     return offset(band.tables, row * table_width(grid))
 
@@ -59,7 +59,7 @@ def _clear(start: Pointer, count: int) -> None:
 
 
 @inlined
-def empty_row(grid: Grid, slots: Slots) -> Pointer:
+def empty_row(grid: CellGrid, slots: Slots) -> Pointer:
     """The table of a row without particles."""
     cells = offset(slots.tables, BANDS * grid.band * table_width(grid))
     _clear(cells, table_width(grid))
@@ -69,7 +69,7 @@ def empty_row(grid: Grid, slots: Slots) -> Pointer:
 @inlined
 def sorted_records(band: Band, slots: Slots) -> Pointer:
     """The band's records by slot. They last until its pairs are summed."""
-    return record_at(partials_of(slots, band.first), -band.first)
+    return record_at(partials_of(slots, band.first, slots.sums), -band.first)
 
 
 @inlined
@@ -83,7 +83,7 @@ def _store_blanks(records: Pointer, slot: int, y: int) -> None:
 
 
 @inlined
-def _sort(records: Pointer, starts: np.ndarray, band: Band, grid: Grid, slots: Slots) -> int:
+def _sort(records: Pointer, starts: np.ndarray, band: Band, grid: CellGrid, slots: Slots) -> int:
     """A counting sort, which also fills the band's tables. Return the slot after the last row."""
     tables, cells, width, ordered = band.tables, slots.spare, table_width(grid), sorted_records(band, slots)
     size = starts[band.local_row + band.rows] - starts[band.local_row]
@@ -119,7 +119,7 @@ def _sort(records: Pointer, starts: np.ndarray, band: Band, grid: Grid, slots: S
 
 
 @subroutine
-def read_band(particles: Store, local_row: int, turn: int, grid: Grid, slots: Slots) -> Band:
+def read_band(particles: ParticleData, local_row: int, turn: int, grid: CellGrid, slots: Slots) -> Band:
     """Lay out the band that begins at a local row, in place of the one that was read BANDS turns earlier."""
     rows, first = band_end(local_row, particles.starts, grid) - local_row, turn % BANDS * slots.room
     tables = offset(slots.tables, turn % BANDS * grid.band * table_width(grid))

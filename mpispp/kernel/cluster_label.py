@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from mpispp.kernel.cell_grid import Grid
-from mpispp.kernel.cluster_links import link
+from mpispp.kernel.cell_grid import CellGrid
+from mpispp.kernel.cluster_links import Order, link
 from mpispp.kernel.jit import compiled, inlined, subroutine
-from mpispp.kernel.parameters import Rule
-from mpispp.kernel.particle_data import HEADING, ID, Store, X, record_at, unsigned
+from mpispp.kernel.particle_data import HEADING, ID, ParticleData, X, record_at, unsigned
 from mpispp.kernel.simd.memory import Pointer, offset, pointer
 from mpispp.kernel.simd.target import TILE
 
@@ -53,12 +52,12 @@ def _list_ports(records: Pointer, numbers: Pointer, ports: np.ndarray) -> None:
 
 
 @compiled
-def survey(
-    particles: Store, grid: Grid, rule: Rule
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, tuple[int, int]]:
-    """Return the table, links and ports that `fuse` takes, each record's cluster, and the heading sum.
+def label_clusters(
+    particles: ParticleData, grid: CellGrid
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Order]:
+    """Return the table, links and ports that `fuse` takes, each record's cluster, and the order.
 
-    The records are those of rows 0 to R, and the ports those of row 0 and then row R. The store's scratch
+    The records are those of rows 0 to R, and the ports those of row 0 and then row R. The scratch
     must have room for its rows.
     """
     starts = particles.starts
@@ -67,7 +66,7 @@ def survey(
     while True:
         links = np.empty((room + 1, 4), np.int64)
         links[0, 0] = 0
-        heading = link(particles, grid, rule, numbers, links)
+        order = link(particles, grid, numbers, links)
         if links[0, 0] <= room:
             break
         room = links[0, 0]
@@ -82,4 +81,4 @@ def survey(
     for k in range(len(links)):
         links[k, 0], links[k, 1] = clusters[links[k, 0]], clusters[links[k, 1]]
         links[k, 2], links[k, 3] = 1, 0
-    return table, links, ports, numbers[:count], heading
+    return table, links, ports, numbers[:count], order

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.cell_list import BLANK, Band, cells_of, empty_row, read_band, sorted_records
 from mpispp.kernel.jit import inlined, subroutine
 from mpispp.kernel.pair_terms import separation
-from mpispp.kernel.parameters import Rule
-from mpispp.kernel.particle_data import Store, record_at
-from mpispp.kernel.scratch import BANDS, PARTIALS, Slots, divide_scratch
+from mpispp.kernel.parameters import ONE
+from mpispp.kernel.particle_data import ParticleData, record_at
+from mpispp.kernel.scratch import BANDS, Slots, divide_scratch
 from mpispp.kernel.simd.lanes import (
     Ints,
     lane_numbers,
@@ -24,6 +24,8 @@ from mpispp.kernel.simd.lanes import (
     negation,
     opaque,
     rarely,
+    rounded,
+    to_floats,
     where,
 )
 from mpispp.kernel.simd.memory import (
@@ -40,6 +42,8 @@ from mpispp.kernel.simd.memory import (
 from mpispp.kernel.simd.target import BLOCK, TILE
 from mpispp.kernel.simd.tiles import load_other, load_own, store_minima
 from mpispp.kernel.stencil import across, columns_near, first_in, inside, next_in, passes_edge
+
+Order = tuple[int, int, int, int]  # the sums of exp(i theta) and of exp(2 i theta), times ONE
 
 
 class Forest(NamedTuple):
@@ -65,13 +69,15 @@ def _note_seams(tile: int, other: int, bits: int, forest: Forest, slots: Slots) 
 
 @inlined
 def _meet(
-    lowest: Ints, noted: int, own: Any, other: int, in_row: bool, rule: Rule, forest: Forest, slots: Slots
+    lowest: Ints, noted: int, own: Any, other: int, in_row: bool, grid: CellGrid, forest: Forest, slots: Slots
 ) -> tuple[Ints, int]:
     """Lower a tile's labels to those of its earlier neighbours in another, and note the links."""
     tile, x, y, state, label, two_rows = own
     other_x, labels = load_other(slots.x, other), load_other(forest.labels, other)
     dx, dy = other_x - x, load_other(slots.y, other) - y
-    linked = (separation(dx, dy)[2] < rule.range_squared) & (load_other(forest.states, other) == state)
+    linked = (separation(dx, dy, grid.stretch)[2] < grid.range_squared) & (
+        load_other(forest.states, other) == state
+    )
     if rarely(two_rows and not in_row):  # the lower row is also the upper
         linked &= dy < 0
     over_edge = ((other_x ^ x) & (x ^ dx)) < 0
@@ -115,7 +121,7 @@ def _unite(noted: int, forest: Forest) -> None:
 
 @subroutine
 def _link_row(
-    cells: Pointer, below: Pointer, first: int, grid: Grid, rule: Rule, forest: Forest, slots: Slots
+    cells: Pointer, below: Pointer, first: int, grid: CellGrid, forest: Forest, slots: Slots
 ) -> None:
     """Link a row, whose first record has the index `first`, to itself and to the row below."""
     parents, labels, begin, end = forest.parents, forest.labels, wide(cells[0]), wide(cells[grid.columns])
@@ -130,11 +136,11 @@ def _link_row(
         lowest, state = load_own(labels, tile), load_own(slots.heading, tile) & 1
         state = where(load_own(slots.id, tile) == BLANK, 2, state)
         own = tile, load_own(slots.x, tile), load_own(slots.y, tile), state, lowest, grid.rows == 2
-        lowest, noted = _meet(lowest, noted, own, tile, True, rule, forest, slots)
+        lowest, noted = _meet(lowest, noted, own, tile, True, grid, forest, slots)
         while True:
             other = first_in(window)
             while other != window.end:
-                lowest, noted = _meet(lowest, noted, own, other, begin <= other < end, rule, forest, slots)
+                lowest, noted = _meet(lowest, noted, own, other, begin <= other < end, grid, forest, slots)
                 other = next_in(window, other)
             if not rarely(more):
                 break
@@ -150,7 +156,7 @@ def _link_row(
 
 
 @inlined
-def _put_back(band: Band, particles: Store, grid: Grid, slots: Slots) -> None:
+def _put_back(band: Band, particles: ParticleData, grid: CellGrid, slots: Slots) -> None:
     """Keep a band's records in the order of its slots."""
     for row in range(band.rows):
         cells, start = cells_of(band, row, grid), particles.starts[band.local_row + row]
@@ -158,13 +164,25 @@ def _put_back(band: Band, particles: Store, grid: Grid, slots: Slots) -> None:
         move(record_at(pointer(particles.records), start), ordered, RECORD * (cells[grid.columns] - cells[0]))
 
 
+@inlined
+def _with_block(order: Order, nx: Ints, ny: Ints) -> Order:
+    cos, sin = to_floats(nx), to_floats(ny)
+    double_x, double_y = rounded((cos * cos - sin * sin) * (1 / ONE)), rounded(cos * sin * (2 / ONE))
+    return (
+        order[0] + lane_sum(nx),
+        order[1] + lane_sum(ny),
+        order[2] + lane_sum(double_x),
+        order[3] + lane_sum(double_y),
+    )
+
+
 @subroutine
-def link(particles: Store, grid: Grid, rule: Rule, parents: np.ndarray, seams: np.ndarray) -> tuple[int, int]:
-    """Fill a Forest's arrays for rows 0 to R, and leave them sorted. Return the own rows' sum of headings."""
+def link(particles: ParticleData, grid: CellGrid, parents: np.ndarray, seams: np.ndarray) -> Order:
+    """Fill a Forest's arrays for rows 0 to R, and leave them sorted. Return the order of the own rows."""
     starts, (slots, _) = particles.starts, divide_scratch(particles, grid)
-    room = BANDS * slots.room * PARTIALS
+    room = BANDS * slots.room * TILE * slots.sums
     forest = Forest(pointer(parents), slots.size, slots.push_x, slots.partials, room, seams)
-    below, local, turn, sum_x, sum_y = empty_row(grid, slots), wide(0), wide(0), 0, 0
+    below, local, turn, order = empty_row(grid, slots), wide(0), wide(0), (wide(0), wide(0), wide(0), wide(0))
     while local < len(starts) - 2:
         band = read_band(particles, local, turn, grid, slots)
         _put_back(band, particles, grid, slots)
@@ -172,11 +190,12 @@ def link(particles: Store, grid: Grid, rule: Rule, parents: np.ndarray, seams: n
             real = load(slots.id, at) != BLANK
             store(forest.states, at, where(real, load(slots.heading, at) & 1, BLANK))
             if local:
-                sum_x += lane_sum(where(real, load(slots.nx, at), 0))
-                sum_y += lane_sum(where(real, load(slots.ny, at), 0))
+                order = _with_block(
+                    order, where(real, load(slots.nx, at), 0), where(real, load(slots.ny, at), 0)
+                )
         for row in range(band.rows):
             cells = cells_of(band, row, grid)
-            _link_row(cells, below, starts[local + row] - starts[0], grid, rule, forest, slots)
+            _link_row(cells, below, starts[local + row] - starts[0], grid, forest, slots)
             below = cells
         local, turn = local + band.rows, turn + 1
-    return sum_x, sum_y
+    return order

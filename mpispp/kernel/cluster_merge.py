@@ -1,14 +1,21 @@
-"""Joining clusters that touch, while following how they wind round the box."""
+"""Joining clusters that touch, while following how they wind round the box.
+
+A strip of slabs is one int64 array, ready to send: its head, the table of its open clusters, and then its
+ports, first those of the ghost row below and then those of its top row.
+"""
 
 import numpy as np
 
 from mpispp.kernel.cluster_label import ALIGNERS, FLAGS, LOWEST_ID, SIZE, WRAPS_X, WRAPS_Y
 from mpispp.kernel.jit import compiled, inlined
 from mpispp.kernel.simd.lanes import bit_length
-from mpispp.kernel.simd.memory import wide
+from mpispp.kernel.simd.memory import pointer, wide
 
 # A tally has a row for non-aligners and one for aligners. These columns combine by maximum; the rest, by sum.
 LARGEST, ANY_WRAPS_X, ANY_WRAPS_Y, MEMBERS, HISTOGRAM = range(5)
+
+# A head holds its own length, three more sizes, the sums of an `Order`, and the tally of closed clusters.
+HEAD, CLUSTERS, BOTTOM, TOP, ORDER, TALLY = 0, 1, 2, 3, 4, 8
 
 
 @inlined
@@ -27,15 +34,22 @@ def _root(forest: np.ndarray, node: int) -> tuple[int, int, int]:
     return node, x, y
 
 
+@inlined
+def _copy(target: np.ndarray, to: int, source: np.ndarray, start: int, count: int) -> None:
+    """Between arrays of any shape, by the places of their elements in memory."""
+    for k in range(count):
+        pointer(target)[to + k] = pointer(source)[start + k]
+
+
 @compiled
 def fuse(
-    table: np.ndarray, links: np.ndarray, ports: np.ndarray, tally: np.ndarray
+    table: np.ndarray, links: np.ndarray, ports: np.ndarray, head: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Merge linked clusters, tally those that no port leads out of, and keep the rest. It reuses the table.
+    """Merge linked clusters, tally those that no port leads out of, and keep the rest as a strip.
 
     A link (a, b, x, y) says that cluster b, shifted by x and y boxes, touches cluster a. A port (a, x) is a
-    particle of cluster a, x boxes from the rest, that another slab also sees; ports are renumbered in place.
-    Returns the kept table, and each old cluster's fate: its lowest id if it was tallied, else ~(its new row).
+    particle of cluster a, x boxes from the rest, that another slab also sees. It spoils its arguments.
+    Returns the strip, and each old cluster's fate: its lowest id if it was tallied, else ~(its new row).
     """
     forest, fates = np.empty((len(table), 3), np.int32), np.empty(len(table), np.int64)
     for node in range(len(table)):
@@ -68,24 +82,48 @@ def fuse(
             fates[node] = ~kept
             kept += 1
             continue
-        kind, fates[node] = flags & ALIGNERS, lowest
-        tally[kind, LARGEST] = max(tally[kind, LARGEST], size)
-        tally[kind, ANY_WRAPS_X] |= (flags & WRAPS_X) != 0
-        tally[kind, ANY_WRAPS_Y] |= (flags & WRAPS_Y) != 0
-        tally[kind, MEMBERS] += size
-        tally[kind, HISTOGRAM + size_bin(size)] += 1
+        tally, fates[node] = TALLY + (flags & ALIGNERS) * (len(head) - TALLY) // 2, lowest
+        head[tally + LARGEST] = max(head[tally + LARGEST], size)
+        head[tally + ANY_WRAPS_X] |= (flags & WRAPS_X) != 0
+        head[tally + ANY_WRAPS_Y] |= (flags & WRAPS_Y) != 0
+        head[tally + MEMBERS] += size
+        head[tally + HISTOGRAM + size_bin(size)] += 1
     for node in range(len(table)):
         fates[node] = fates[_root(forest, node)[0]]
     for k in range(len(ports)):
         ports[k, 0] = ~fates[ports[k, 0]]
-    return table[:kept], fates
+
+    head[HEAD], head[CLUSTERS], head[TOP] = len(head), kept, len(ports) - head[BOTTOM]
+    strip = np.empty(len(head) + 3 * kept + ports.size, np.int64)
+    _copy(strip, wide(0), head, wide(0), len(head))
+    _copy(strip, len(head), table, wide(0), 3 * kept)
+    _copy(strip, len(head) + 3 * kept, ports, wide(0), ports.size)
+    return strip, fates
 
 
 @compiled
-def seam(top: np.ndarray, bottom: np.ndarray, boxes_up: int) -> np.ndarray:
-    """The links between two views of one row: one slab's top ports and the next one's bottom ports."""
-    links = np.empty((len(top), 4), np.int64)
-    for k in range(len(top)):
-        links[k, 0], links[k, 1] = top[k, 0], bottom[k, 0]
-        links[k, 2], links[k, 3] = top[k, 1] - bottom[k, 1], boxes_up
-    return links
+def stack(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """What `fuse` takes to join two strips. An empty upper one closes the lower across the periodic edge."""
+    closing, length, count = len(upper) == 0, lower[HEAD], lower[CLUSTERS]
+    upper = lower if closing else upper
+    added, bottom, top = (0, 0, 0) if closing else (upper[CLUSTERS], lower[BOTTOM], upper[TOP])
+    lower_top, upper_bottom = len(lower) - 2 * lower[TOP], length + 3 * upper[CLUSTERS]
+
+    table, links = np.empty((count + added, 3), np.int64), np.empty((lower[TOP], 4), np.int64)
+    _copy(table, wide(0), lower, length, 3 * count)
+    _copy(table, 3 * count, upper, length, 3 * added)
+    for k in range(len(links)):  # two views of one row, in the same order
+        a, b = lower_top + 2 * k, upper_bottom + 2 * k
+        links[k, 0], links[k, 1] = lower[a], upper[b] + (0 if closing else count)
+        links[k, 2], links[k, 3] = lower[a + 1] - upper[b + 1], closing
+
+    ports, head = np.empty((bottom + top, 2), np.int64), np.empty(length, np.int64)
+    _copy(ports, wide(0), lower, length + 3 * count, 2 * bottom)
+    _copy(ports, 2 * bottom, upper, len(upper) - 2 * top, 2 * top)
+    for k in range(bottom, len(ports)):
+        ports[k, 0] += count
+    for k in range(ORDER, length):
+        is_maximum = k >= TALLY and (k - TALLY) % ((length - TALLY) // 2) < MEMBERS
+        head[k] = max(lower[k], upper[k]) if closing or is_maximum else lower[k] + upper[k]
+    head[BOTTOM] = bottom
+    return table, links, ports, head

@@ -1,19 +1,18 @@
 """The arithmetic of one pair, which every loop over pairs shares so that all give the same bits."""
 
 from mpispp.kernel.jit import inlined
+from mpispp.kernel.simd.functions import ROUNDER
 from mpispp.kernel.simd.lanes import Floats, Ints, float_bits, fma, sqrt, to_floats
 
-# Adding this float rounds a number to an integer and leaves that integer in the lowest bits.
-_ROUNDER = 1.5 * 2**23
-EXCESS = 0x4B400000  # its own bits
+EXCESS = 0x4B400000  # the bits of ROUNDER
 
 FAR = 1e30  # an r^2 that takes a lane out of every sum
 
 
 @inlined
-def separation(dx: Ints, dy: Ints) -> tuple[Floats, Floats, Floats]:
-    """dx, dy and r^2. A hair is added to r^2, so that a distance of zero has an inverse."""
-    x, y = to_floats(dx), to_floats(dy)
+def separation(dx: Ints, dy: Ints, stretch: float) -> tuple[Floats, Floats, Floats]:
+    """dx, dy and r^2 in the units of x. A hair is added to r^2, so that a distance of zero has an inverse."""
+    x, y = to_floats(dx), to_floats(dy) * stretch
     return x, y, fma(x, x, fma(y, y, 1e-9))
 
 
@@ -25,4 +24,4 @@ def inverse_root(r_squared: Floats) -> Floats:
 @inlined
 def term(force: Floats, distance: Floats) -> Ints:
     """The product as an integer, plus EXCESS. The opposite distance gives exactly the opposite integer."""
-    return float_bits(fma(force, distance, _ROUNDER))
+    return float_bits(fma(force, distance, ROUNDER))

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpispp.kernel.cell_grid import Grid
-from mpispp.kernel.jit import compiled, inlined, subroutine
+from mpispp.kernel.cell_grid import CellGrid
+from mpispp.kernel.jit import inlined
 from mpispp.kernel.simd.memory import RECORD, Pointer, move, offset, pointer
 
 X, Y, HEADING, ID = range(RECORD)
 
 
-class Store(NamedTuple):
+class ParticleData(NamedTuple):
     records: np.ndarray  # int32 (room, RECORD)
     starts: np.ndarray  # int64 (R + 3): local row k is records[starts[k]:starts[k + 1]]
     first_row: int  # the grid row that is local row 1
@@ -39,40 +39,34 @@ def record_at(records: Pointer, index: int) -> Pointer:
     return offset(records, RECORD * index)
 
 
-@subroutine
-def widest_row(starts: np.ndarray) -> int:
-    widest = 0
-    for row in range(len(starts) - 1):
-        widest = max(widest, starts[row + 1] - starts[row])
-    return widest
-
-
 @inlined
-def _count_in_row(message: np.ndarray, row: int, grid: Grid) -> int:
+def _count_in_row(message: Pointer, size: int, row: int, grid: CellGrid) -> int:
     count = 0
-    for index in range(len(message)):
-        count += cell_of(message[index, Y], grid.rows) == row
+    for index in range(size):
+        count += cell_of(message[RECORD * index + Y], grid.rows) == row
     return count
 
 
-@compiled
-def receive(store: Store, from_below: np.ndarray, from_above: np.ndarray, grid: Grid) -> None:
+@inlined
+def receive(
+    particles: ParticleData, messages: tuple[Pointer, Pointer], sizes: tuple[int, int], grid: CellGrid
+) -> None:
     """Complete the outer rows after a step, which leaves only emigrants in rows 0 and R + 1.
 
-    A neighbour sends its two rows that face this rank. Its own edge row joins our ghosts, and its emigrants
-    join our edge row, so each message goes in whole between the two.
+    The neighbours below and above each send their two rows that face this rank. A neighbour's own edge row
+    joins our ghosts, and its emigrants join our edge row, so each message goes in whole between the two.
     """
-    records, starts, top = pointer(store.records), store.starts, len(store.starts) - 2
-    count = len(from_below)
+    records, starts, top = pointer(particles.records), particles.starts, len(particles.starts) - 2
+    count = sizes[0]
     emigrants = record_at(records, starts[0])
     move(record_at(emigrants, -count), emigrants, RECORD * (starts[1] - starts[0]))
-    move(record_at(records, starts[1] - count), pointer(from_below), RECORD * count)
+    move(record_at(records, starts[1] - count), messages[0], RECORD * count)
     starts[0] -= count
-    starts[1] -= _count_in_row(from_below, store.first_row, grid)
+    starts[1] -= _count_in_row(messages[0], count, particles.first_row, grid)
 
-    count = len(from_above)
+    count = sizes[1]
     emigrants = record_at(records, starts[top])
     move(record_at(emigrants, count), emigrants, RECORD * (starts[top + 1] - starts[top]))
-    move(emigrants, pointer(from_above), RECORD * count)
+    move(emigrants, messages[1], RECORD * count)
     starts[top + 1] += count
-    starts[top] += _count_in_row(from_above, store.first_row + top - 2, grid)
+    starts[top] += _count_in_row(messages[1], count, particles.first_row + top - 2, grid)

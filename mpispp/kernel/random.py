@@ -11,7 +11,7 @@ from mpispp.kernel.simd.lanes import Ints
 from mpispp.kernel.simd.memory import load, pointer, store
 from mpispp.kernel.simd.target import BLOCK
 
-Key = tuple[int, int]
+NoiseKey = tuple[int, int]
 
 
 @inlined
@@ -23,7 +23,7 @@ def _four_rounds(a: Ints, b: Ints, rotations: tuple[int, ...]) -> tuple[Ints, In
 
 
 @inlined
-def threefry(key: Key, a: Ints, counter: int) -> tuple[Ints, Ints]:
+def threefry(key: NoiseKey, a: Ints, counter: int) -> tuple[Ints, Ints]:
     """Two random words for the words (a, counter)."""
     odd, even = (13, 15, 26, 6), (17, 29, 16, 24)
     k0, k1 = key
@@ -37,7 +37,7 @@ def threefry(key: Key, a: Ints, counter: int) -> tuple[Ints, Ints]:
 
 
 @compiled
-def _encipher(key: Key, counter: int, words: np.ndarray) -> None:
+def _encipher(key: NoiseKey, counter: int, words: np.ndarray) -> None:
     first, second = pointer(words[0]), pointer(words[1])
     for at in range(0, words.shape[1], BLOCK):
         a, b = threefry(key, load(first, at), counter)
@@ -45,7 +45,7 @@ def _encipher(key: Key, counter: int, words: np.ndarray) -> None:
         store(second, at, b)
 
 
-def draw(key: Key, ids: np.ndarray, counter: int) -> np.ndarray:
+def draw(key: NoiseKey, ids: np.ndarray, counter: int) -> np.ndarray:
     """Two random words for each id: uint32 of shape (2, ids)."""
     words = np.zeros((2, -(-len(ids) // BLOCK) * BLOCK), np.uint32)
     words[0, : len(ids)] = ids

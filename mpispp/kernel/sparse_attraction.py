@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.cell_list import BLANK, Band, cells_of
 from mpispp.kernel.jit import inlined, subroutine
 from mpispp.kernel.pair_terms import EXCESS, FAR, inverse_root, separation, term
-from mpispp.kernel.parameters import Rule
+from mpispp.kernel.pair_totals import lanes_of
+from mpispp.kernel.parameters import Parameters
 from mpispp.kernel.particle_data import HEADING, cell_of, unsigned
 from mpispp.kernel.rule import aligns, attracted, pull
 from mpispp.kernel.scratch import Slots
 from mpispp.kernel.simd.lanes import Ints, ints, lane_numbers, lowest_bit, mask_bits, opaque, rarely, where
 from mpispp.kernel.simd.memory import RECORD, Pointer, lane_sum, load, offset, wide
 from mpispp.kernel.simd.target import BLOCK, LANES
-from mpispp.kernel.update import lanes_of
 
 FEW = 0.16  # the share of aligners at which both ways take the same time
 
@@ -29,12 +29,12 @@ def few_align(records: Pointer, size: int) -> bool:
 
 
 @inlined
-def _list_attracted(band: Band, rule: Rule, slots: Slots) -> int:
+def _list_attracted(band: Band, paper: Parameters, slots: Slots) -> int:
     """Put their slots in the spare field, and return how many there are."""
     marks, at = slots.pull_x, band.first
     while at < band.end:
         old, near = lanes_of(slots, at)
-        marks[at] = mask_bits(attracted(old, aligns(old, near, rule), rule) & (old.id != BLANK))
+        marks[at] = mask_bits(attracted(old, aligns(old, near, paper), paper) & (old.id != BLANK))
         at = opaque(at + LANES)
     count = 0
     for at in range(band.first, band.end, LANES):
@@ -55,9 +55,11 @@ def _candidates(field: Pointer, at: int, firsts: Any, ends: Any) -> Ints:
 
 
 @subroutine
-def pull_singly(band: Band, below: Pointer, above: Pointer, grid: Grid, rule: Rule, slots: Slots) -> None:
+def pull_singly(
+    band: Band, below: Pointer, above: Pointer, grid: CellGrid, paper: Parameters, slots: Slots
+) -> None:
     """Sum the pulls on a band's attracted particles, given the tables of the rows next to it."""
-    for index in range(_list_attracted(band, rule, slots)):
+    for index in range(_list_attracted(band, paper, slots)):
         slot = wide(slots.spare[index])
         row, column = cell_of(slots.y[slot], grid.rows) - band.grid_row, cell_of(slots.x[slot], grid.columns)
         lower = cells_of(band, row - 1, grid) if row else below
@@ -73,8 +75,8 @@ def pull_singly(band: Band, below: Pointer, above: Pointer, grid: Grid, rule: Ru
             at, count = 0, ends[1] + upper[edge] - firsts[2]
             while at < count:
                 x, y = _candidates(slots.x, at, firsts, ends), _candidates(slots.y, at, firsts, ends)
-                dx, dy, r_squared = separation(x - slots.x[slot], y - slots.y[slot])
-                force = pull(inverse_root(where(lane_numbers() + at < count, r_squared, FAR)), rule)
+                dx, dy, r_squared = separation(x - slots.x[slot], y - slots.y[slot], grid.stretch)
+                force = pull(inverse_root(where(lane_numbers() + at < count, r_squared, FAR)), paper)
                 pull_x += term(force, dx) - EXCESS
                 pull_y += term(force, dy) - EXCESS
                 at = opaque(at + BLOCK)

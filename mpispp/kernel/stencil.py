@@ -5,7 +5,7 @@ With the pairs within each tile, that takes in every pair of neighbours once.
 
 from typing import NamedTuple
 
-from mpispp.kernel.cell_grid import Grid
+from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.cell_list import whole
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.particle_data import cell_of
@@ -35,20 +35,20 @@ def next_in(window: Window, slot: int) -> int:
 
 
 @inlined
-def columns_near(x: Pointer, tile: int, row_end: int, grid: Grid) -> tuple[int, int]:
+def columns_near(x: Pointer, tile: int, row_end: int, grid: CellGrid) -> tuple[int, int]:
     """The range of columns that may hold a tile's neighbours. It may pass the edges of the box."""
     first, last = cell_of(x[tile], grid.columns), cell_of(x[min(tile + TILE, row_end) - 1], grid.columns)
     return first - grid.reach, last + grid.reach + 1
 
 
 @inlined
-def passes_edge(columns: tuple[int, int], grid: Grid) -> bool:
+def passes_edge(columns: tuple[int, int], grid: CellGrid) -> bool:
     return (columns[0] < 0) | (columns[1] > grid.columns)
 
 
 @inlined
 def inside(
-    tile: int, columns: tuple[int, int], own: Pointer, below: Pointer, step: int, grid: Grid
+    tile: int, columns: tuple[int, int], own: Pointer, below: Pointer, step: int, grid: CellGrid
 ) -> Window:
     """The window of those columns that are inside the box, given the tables of the two rows."""
     left, right = max(columns[0], 0), min(columns[1], grid.columns)
@@ -56,7 +56,7 @@ def inside(
 
 
 @inlined
-def across(met: Window, columns: tuple[int, int], own: Pointer, below: Pointer, grid: Grid) -> Window:
+def across(met: Window, columns: tuple[int, int], own: Pointer, below: Pointer, grid: CellGrid) -> Window:
     """The window of the columns past the edge, without the slots that were `met` inside."""
     step = met.step
     if columns[0] < 0:

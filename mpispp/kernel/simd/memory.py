@@ -21,12 +21,12 @@ wide: Any = np.int64
 
 
 def _first_element(_: Any, array: Any) -> Any:
-    """The first element of an int32 array. The caller must keep the array alive."""
+    """The first element of an array. The caller must keep the array alive."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
-    return (POINTER(array), generate) if array.dtype == types.int32 and array.layout == "C" else None
+    return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
 
 
 pointer: Any = intrinsic(_first_element)
@@ -57,6 +57,19 @@ offset = primitive(POINTER, POINTER, INDEX)(lambda builder, start, index: builde
 load = loader(BLOCK, list(range(BLOCK)))
 load_wide = loader(LANES, list(range(LANES)))
 store = primitive(types.void, POINTER, INDEX, INTS)(write)
+
+
+@primitive(INTS, POINTER, INTS)
+def gather(builder: Any, start: Any, indices: Any) -> Any:
+    """start[index] in each lane."""
+    count, I64 = indices.type.count, ir.IntType(64)
+    first = builder.insert_element(ir.VectorType(I64, count)(None), builder.ptrtoint(start, I64), I32(0))
+    steps = builder.shl(builder.sext(indices, first.type), first.type([2] * count))
+    places = builder.add(shuffle(builder, first, [0] * count), steps)
+    places = builder.inttoptr(places, ir.VectorType(start.type, count))
+    every = ir.VectorType(ir.IntType(1), count)([1] * count)
+    name = f"masked.gather.v{count}i32.v{count}p0"
+    return call_llvm(builder, name, indices.type, places, I32(4), every, indices.type(None))
 
 
 def _pieces(builder: Any, value: Any) -> list[Any]:

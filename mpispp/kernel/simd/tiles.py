@@ -31,8 +31,7 @@ def _ring(step: int) -> Any:
 next_in_tile, opposite_in_tile, previous_in_tile = _ring(1), _ring(2), _ring(3)
 
 
-@primitive(types.void, POINTER, INDEX, INTS)
-def store_as_spans(builder: Any, start: Any, stride: Any, sums: Any) -> None:
+def emit_as_spans(builder: Any, start: Any, stride: Any, sums: Any) -> None:
     """Write a tile's lanes in the layout of its spans, `stride` apart. Zeros fill the lanes left over."""
     square = SPAN * SPAN
     for span in range(TILE // SPAN):
@@ -42,8 +41,7 @@ def store_as_spans(builder: Any, start: Any, stride: Any, sums: Any) -> None:
         write(builder, start, at, shuffle(builder, sums, order, sums.type(None)))
 
 
-@primitive(_VECTOR, POINTER, INDEX)
-def load_totals(builder: Any, start: Any, stride: Any) -> Any:
+def emit_totals(builder: Any, start: Any, stride: Any) -> Any:
     """For TILE spans that lie `stride` apart, the sum of the lanes of each particle."""
 
     def folded(first: Any, second: Any, run: int) -> Any:
@@ -53,6 +51,10 @@ def load_totals(builder: Any, start: Any, stride: Any) -> Any:
 
     a, b, c, d = (read(builder, start, builder.mul(stride, stride.type(k)), VECTOR) for k in range(TILE))
     return folded(folded(a, b, SPAN), folded(c, d, SPAN), 2 * SPAN)
+
+
+store_as_spans = primitive(types.void, POINTER, INDEX, INTS)(emit_as_spans)
+load_totals = primitive(_VECTOR, POINTER, INDEX)(emit_totals)
 
 
 @primitive(types.void, POINTER, INDEX, INTS)

@@ -1,0 +1,53 @@
+"""Obstacles: a move that would end inside a disc is not made, and the new heading is mirrored in its rim."""
+
+import numpy as np
+
+from mpispp.kernel.cell_list import BLANK
+from mpispp.kernel.disc_map import DiscMap, holding
+from mpispp.kernel.jit import inlined
+from mpispp.kernel.simd.functions import HALF, argument
+from mpispp.kernel.simd.lanes import from_bits, high_product, lowest_bit, mask_bits, opaque
+from mpispp.kernel.simd.memory import gather, load_wide, store
+from mpispp.kernel.simd.target import LANES
+from mpispp.kernel.stage import Front
+
+
+@inlined
+def bounce_off_discs(front: Front, found: DiscMap) -> None:
+    band, slots, (columns, rows) = front.band, front.slots, found.cells
+    listed, outward_x, outward_y = (
+        slots.size,
+        slots.pull_x,
+        slots.pull_y,
+    )  # fields that the update is done with
+
+    at, suspects = band.first, 0
+    while at < band.end:
+        bit = high_product(load_wide(slots.new_y, at), rows) * columns + high_product(
+            load_wide(slots.new_x, at), columns
+        )
+        touched = ((gather(found.touched, bit >> 5) >> (bit & 31)) & 1) != 0
+        bits = mask_bits(touched & (load_wide(slots.id, at) != BLANK))
+        while bits:
+            listed[suspects] = at + lowest_bit(bits)
+            suspects, bits = suspects + 1, bits & (bits - 1)
+        at = opaque(at + LANES)
+
+    hits = 0
+    for suspect in range(suspects):
+        slot = listed[suspect]
+        inside, dx, dy = holding(slots.new_x[slot], slots.new_y[slot], found)
+        if inside:
+            dx -= np.int32(slots.new_x[slot] - slots.x[slot]) * found.unit[0]
+            dy -= np.int32(slots.new_y[slot] - slots.y[slot]) * found.unit[1]
+            outward_x[hits], outward_y[hits] = np.float32(dx).view(np.int32), np.float32(dy).view(np.int32)
+            slots.new_x[slot], slots.new_y[slot], listed[hits] = slots.x[slot], slots.y[slot], slot
+            hits += 1
+
+    # n - 2 (n.u) u has the angle 2 arg(u) + pi - theta.
+    for at in range(0, hits, LANES):
+        outward = argument(from_bits(load_wide(outward_x, at)), from_bits(load_wide(outward_y, at)))
+        store(outward_x, at, (outward << 1) + HALF)
+    for hit in range(hits):
+        heading = slots.new_heading[listed[hit]]
+        slots.new_heading[listed[hit]] = (outward_x[hit] - (heading & -2)) | (heading & 1)
