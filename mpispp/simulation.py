@@ -125,7 +125,7 @@ class Simulation:
         self._run = Run(model=model, steps=0, start=_start_of(start, model, comm), seed=seed, replica=replica)
         agree(comm, "Simulation()", {"start": self._run.start.digest})
         together(comm, lambda: check_limits(self._run.memory_bytes / comm.size))
-        prepare(comm)
+        prepare(comm, self._run.model)
         self._system = started(self._run, comm)
 
     @classmethod
@@ -139,7 +139,7 @@ class Simulation:
         stored = read_on_root(path := Path(path), comm, stored_run)
         self._run = together(comm, lambda: _with_rule(stored, path, rule))
         together(comm, lambda: check_limits(self._run.memory_bytes / comm.size))
-        prepare(comm)
+        prepare(comm, self._run.model)
         self._system = resumed(self._run, path, comm)
         for note in revision_notes(path, comm):
             warnings.warn(note, stacklevel=2)

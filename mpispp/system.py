@@ -1,7 +1,6 @@
 """One system on the ranks of a communicator: start, advance, measure."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +14,14 @@ from mpispp.domain.migrate import in_id_order
 from mpispp.domain.mirror import mirror, upright
 from mpispp.domain.starts import check_start, generate, geometry_of
 from mpispp.errors import InputError, RuleError, RunError
+from mpispp.geometry import Geometry
 from mpispp.kernel import cluster_merge, jit
 from mpispp.kernel.cell_grid import grid_of
-from mpispp.kernel.disc_map import map_of
+from mpispp.kernel.disc_map import in_a_disc, map_of
 from mpispp.kernel.parameters import MAX_NEIGHBOURS, ONE
 from mpispp.kernel.particle_data import HEADING, ID
 from mpispp.kernel.random import NoiseKey
-from mpispp.kernel.stage import CROWDED, FAULT, FAULT_STEP, FAULTS, STEP, address_of
+from mpispp.kernel.stage import CROWDED, FAULT, FAULT_STEP, FAULTS, STEP
 from mpispp.kernel.stages import boundaries, describe_fault, physics, sums_of
 from mpispp.model import Model
 from mpispp.observables import SWITCHING, WRAPPING, field_shape, size_edges
@@ -161,48 +161,45 @@ class System:
 
 
 def _code_key(model: Model) -> str:
-    """What the compiled code of a model depends on."""
-    stages = physics(model, (0, 0), grid_of(model))
-    return " ".join(
-        [*(stage.key for stage in stages), model.walls, str(bool(model.obstacles or model.random_discs))]
-    )
+    """Models with one key run the same compiled code."""
+    keys = [stage.key for stage in physics(model, (0, 0), grid_of(model))]
+    return f"{keys} {model.walls != 'none'} {bool(model.obstacles or model.random_discs)}"
 
 
 _prepared: set[str] = set()
 
 
-def _load_kernel(model: Model) -> None:
-    """Use the shared code on a few particles, and compile this model's own stages."""
-    if (key := _code_key(model)) in _prepared:
-        return
+def _load_kernel(key: str, model: Model) -> None:
+    """Compile a model's stages, and the shared code by using it on two particles."""
     with jit.filling(key):
-        for stage in physics(model, (0, 0), grid_of(model)):
-            address_of(stage)
-        discs = {"obstacle_density": 0.02} if model.obstacles or model.random_discs else {}
-        aspect = 2.0 ** np.sign(model.aspect - 1)
-        few = replace(
-            model,
-            particles=100,
-            density=1,
-            aspect=aspect,
-            obstacles=None,
-            obstacle_density=0,
-            obstacle_radius=1,
+        grid = grid_of(model, sums_of(model))
+        discs = (
+            map_of(Geometry((3, 3), discs=np.ones((1, 3)))) if model.obstacles or model.random_discs else None
         )
-        few = replace(few, **discs)
-        System(few, (0, 0), SOLO, generate(few, (0, 0), "random", SOLO)).in_order()
+        stages = physics(model, (0, 0), grid) + boundaries(model.geometry, discs)
+        few = Model(particles=2, density=0.1)
+        slab = Slab(SOLO, grid_of(few), stages, generate(few, (0, 0), "random", SOLO), 0)
+        clusters = take_census(slab, 2, True).clusters
+        assert clusters is not None
+        in_id_order(SOLO, slab.own, clusters, 2)
+        if discs:
+            in_a_disc(slab.own, discs)
     _prepared.add(key)
 
 
-def is_compiled(model: Model) -> bool:
-    """Whether `prepare` will find its code in the cache."""
-    return (key := _code_key(model)) in _prepared or jit.is_warm(key)
+def is_compiled(*models: Model) -> bool:
+    """Whether `prepare` will find the code of all these models in the cache."""
+    return all(map(jit.is_warm, set(map(_code_key, models))))
 
 
-def prepare(comm: Comm = SOLO, model: Model | None = None) -> None:
-    """Compile or load the kernel for a model. Rank 0 fills a cold cache before the others look."""
-    if model is None:
-        return
-    _check_runnable(model, 1 + (model.particles - 1) // MAX_SLAB)
-    on_root(comm, lambda: _load_kernel(model))
-    _load_kernel(model)
+def prepare(comm: Comm, *models: Model) -> None:
+    """Compile or load the kernel for these models. Rank 0 fills a cold cache before the others look."""
+    kinds = {_code_key(model): model for model in models}
+
+    def load() -> None:
+        for key in kinds:
+            if key not in _prepared:
+                _load_kernel(key, kinds[key])
+
+    on_root(comm, load)
+    load()

@@ -85,4 +85,4 @@ def describe_fault(model: Model, step: int, fault: int) -> str:
             "is longer than 1; lower the speed" if name == "move" else f"is beyond {MAX_RADIANS:g} radians"
         )
     what = f'the term "{name}"' if is_term else f'"{name}"'
-    return f"rule {model.rule.name}, step {step}, particle {particle}: {what} {cause}"
+    return f"rule {model.rule.name}, step {step + 1}, particle {particle}: {what} {cause}"

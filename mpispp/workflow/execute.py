@@ -56,13 +56,14 @@ class Outcome:
 
 def _load_kernel(plan: Plan, comm: Comm) -> None:
     from mpispp.kernel import jit  # these import numba, which only computing needs
-    from mpispp.system import prepare
+    from mpispp.system import is_compiled, prepare
 
-    is_cold = comm.rank == 0 and not jit.is_warm()
+    models = list(dict.fromkeys(task.run.model for task in plan.tasks if not task.is_done))
+    is_cold = comm.rank == 0 and not is_compiled(*models)
     if is_cold:
         log.info("compiling the kernel for this processor, once; this takes up to half a minute")
-    prepare(comm)
-    if is_cold and not jit.is_warm():
+    prepare(comm, *models)
+    if is_cold and not is_compiled(*models):
         log.warning(
             f"cannot keep the compiled kernel in {jit.folder()}; set NUMBA_CACHE_DIR to another folder"
         )
