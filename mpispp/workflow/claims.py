@@ -26,6 +26,7 @@ BEATS_IN_TIMEOUT = 8
 _FIRST_INTERVAL = 1.0  # seconds between heartbeats at first; it grows with the claim's age
 _BLANK_TIMEOUT = 2.0  # for a claim that names no holder, which a kill just after its creation leaves
 _USUAL_TIMEOUT = seconds("claim_timeout", LAUNCH_KEYS["claim_timeout"].default)
+_LARGEST = 1e12
 _LENGTH = 1024  # bytes; a heartbeat overwrites the whole of the last, with no need to truncate
 
 
@@ -47,9 +48,13 @@ class Heartbeat(NamedTuple):
 
 
 def heartbeat_in(content: bytes) -> Heartbeat | None:
+    """None if the claim is torn, or holds what no launch writes."""
     with suppress(TypeError, KeyError):
         record = decoded(content)
-        return Heartbeat(**record | {"holder": Holder(*record["holder"])})
+        beat = Heartbeat(**record | {"holder": Holder(*record["holder"])})
+        numbers = (beat.timeout, beat.interval, beat.grace, beat.steps, beat.step or 0, beat.pace or 0)
+        if [*map(type, beat.holder)] == [str, str, int, str, str] and 0 < beat.holder.process < 2**31:
+            return beat if all(0 <= number < _LARGEST for number in numbers) else None
     return None
 
 

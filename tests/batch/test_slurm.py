@@ -1,18 +1,25 @@
-"""Against a real SLURM: the private cluster of slurm/local-cluster."""
+"""Launching and submitting, against a real SLURM."""
 
-import json
 import os
 import re
-import shutil
 import sys
-import tempfile
-import time
 from pathlib import Path
 
 import pytest
 
 from mpispp import run_job
 from mpispp.workflow.status import status_of
+from tests.batch.private_slurm import (
+    SWEEP,
+    SYSTEM,
+    hurry,
+    logs,
+    queue,
+    reasons,
+    setup_lines,
+    submitted,
+    write_job,
+)
 from tests.cli.launching import (
     ENDLESS,
     ROOT,
@@ -23,73 +30,11 @@ from tests.cli.launching import (
     moving,
     mpispp,
     run_names,
-    stamps,
     stored_step,
     wait_until,
 )
 
-SWEEP = {"particles": [100, 400], "density": 1.6, "replicas": 2, "steps": 300}
-SYSTEM = {"particles": 400, "density": 1.6}
-
-pytestmark = pytest.mark.skipif(
-    not all(
-        shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-        for name in ("slurmctld", "slurmd", "munged")
-    ),
-    reason="SLURM's daemons are not installed (apt-get install slurm-wlm munge)",
-)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def cluster():
-    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
-            patch.delenv(name)
-        started = call(ROOT / "slurm/local-cluster", "start", folder, "MaxArraySize=10")
-        patch.setenv("SLURM_CONF", started.removeprefix("export SLURM_CONF="))
-        patch.setenv(
-            "SLURM_MPI_TYPE", re.findall(r"--mpi=(\w+)", mpispp("submit", "--dry-run", **SWEEP).stdout)[0]
-        )
-        yield
-        call(ROOT / "slurm/local-cluster", "stop", folder)
-
-
-@pytest.fixture(autouse=True)
-def empty_queue(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    yield
-    call("scancel", f"--user={os.getuid()}")
-    wait_until(lambda: not queue())
-
-
-def queue(*options):
-    return call("squeue", "--noheader", "--array", "--format=%i", *options).split()
-
-
-def hurry(done=lambda: not queue()):
-    """Wait, sparing requeued tasks SLURM's delay."""
-
-    def step():
-        for line in call("squeue", "--noheader", "--array", "--format=%i %r").splitlines():
-            if line.endswith("BeginTime"):
-                time.sleep(1.1)  # slurmd refuses a job that starts in the second in which it ended
-                finished(["scontrol", "update", f"JobId={line.split()[0]}", "StartTime=now"])
-        time.sleep(0.1)
-        return done()
-
-    wait_until(step, "the queue")
-
-
-def write_job(keys, slurm, name="job.toml"):
-    def lines(table):
-        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
-
-    Path(name).write_text(f"{lines(keys)}[slurm]\n{lines(slurm)}")
-    return name
-
-
-def logs(output):
-    return "".join(path.read_text() for path in sorted(output.glob("slurm/*/task-*.log")))
+pytestmark = pytest.mark.usefixtures("empty_queue")
 
 
 def test_a_bare_srun(tmp_path):
@@ -102,37 +47,40 @@ def test_lone_ranks_are_refused_with_the_plugin_that_works(tmp_path):
     result = finished(["srun", "-n", "2", "--mpi=none", *command(**SWEEP, output="out")])
     assert result.returncode == 2 and not (tmp_path / "out").exists()
     (advice,) = re.findall(r"use srun (--mpi=\w+)", result.stderr)
-    assert re.search(r"world size +2\n", call("srun", "-n", "2", advice, *command("doctor")))
+    assert advice == f"--mpi={os.environ['SLURM_MPI_TYPE']}"  # which the other tests use
     doctor = finished(["srun", "-n", "2", "--mpi=none", *command("doctor")])
     assert doctor.returncode == 1 and doctor.stdout.count(f"use srun {advice}") == 1
 
 
 @pytest.mark.parametrize(
     ("script", "options"),
-    [("replicas", ["--ntasks=2"]), ("huge-system", ["--nodes=1", "--ntasks-per-node=2"])],
+    [("replicas", ["--nodes=2", "--ntasks=2"]), ("huge-system", ["--nodes=3", "--ntasks-per-node=1"])],
 )
-def test_the_scripts_for_one_allocation(tmp_path, script, options):
-    call("sbatch", *options, ROOT / f"slurm/{script}.sbatch", write_job(SWEEP, {}))
+def test_the_scripts_for_one_allocation_across_nodes(tmp_path, script, options):
+    """At a site whose jobs inherit no environment, so that the ranks have only what the script sets up."""
+    text = (ROOT / f"slurm/{script}.sbatch").read_text()
+    Path("own.sbatch").write_text(re.sub("# Load your MPI.*", "\n".join(setup_lines()), text))
+    job = SWEEP | {"particles": [400, 500], "frame_every": 100}
+    call("sbatch", *options, "own.sbatch", write_job(job, {}), env={"SBATCH_EXPORT": "NONE"})
     hurry()
-    assert "on 2 ranks" in next(tmp_path.glob("slurm-*.out")).read_text()
-    assert_as_unbroken(tmp_path / "results/job", **SWEEP)
+    assert f"on {options[0][-1]} ranks" in next(tmp_path.glob("slurm-*.out")).read_text()
+    assert_as_unbroken(tmp_path / "results/job", **job)
 
 
-def test_the_array_script_with_uneven_indices_and_one_of_them_again(tmp_path):
-    output, job = tmp_path / "results/job", write_job(SWEEP, {})
-    array = call(
-        "sbatch", "--parsable", "--hold", "--ntasks=1", "--array=1,2,7%2", ROOT / "slurm/array.sbatch", job
-    )
+def test_the_array_script_does_the_share_of_a_task_that_never_starts(tmp_path):
+    options = ["--parsable", "--hold", "--ntasks=1", "--array=1,2,7"]
+    array = call("sbatch", *options, ROOT / "slurm/array.sbatch", write_job(SWEEP, {}))
     call("scancel", f"{array}_2")
     call("scontrol", "release", array)
     hurry()
-    before = stamps(output)
-    assert 0 < len(before) < 4 and not (output / "ensemble.h5").exists()
-    again = call("sbatch", "--parsable", "--ntasks=1", "--array=2", ROOT / "slurm/array.sbatch", job)
-    hurry()
-    assert "array share 2 of 3" in (tmp_path / f"slurm-{again}_2.out").read_text()
-    assert before.items() < stamps(output).items()
-    assert_as_unbroken(output, **SWEEP)
+    assert call("squeue", "--noheader", "--states=completed", f"--jobs={array}", "--array").count("\n") == 1
+    assert "array share 3 of 3" in (tmp_path / f"slurm-{array}_7.out").read_text()
+    assert_as_unbroken(tmp_path / "results/job", **SWEEP)
+
+
+def test_doctor_tries_the_output_from_every_node(tmp_path):
+    assert "from 3 nodes (n1, n2, n3)" in call("srun", "--nodes=3", *command("doctor", "new/out"))
+    assert not any(tmp_path.iterdir())
 
 
 def test_a_submitted_array_is_frozen_queued_once_and_keeps_names_as_text(tmp_path):
@@ -152,7 +100,8 @@ def test_a_submitted_array_is_frozen_queued_once_and_keeps_names_as_text(tmp_pat
     job = write_job(keys, slurm, f"{awkward}.toml")
     (array,) = re.findall(r"Submitted job (\d+): 3 runs in 2 array tasks", mpispp("submit", job).stdout)
     assert "Nothing to submit" in mpispp("submit", job).stdout and len(queue()) == 2
-    assert "2 array tasks pending or running" in mpispp("status", awkward).stdout
+    status = mpispp("status", awkward).stdout
+    assert "2 array tasks pending or running" in status and "3 waiting" in status and "JobHeldUser" in status
     assert call("squeue", "--noheader", f"--jobs={array}_0", "--format=%k") == comment
     Path(job).write_text("broken")
     start.unlink()
@@ -182,6 +131,7 @@ def test_a_rejection_is_reported(tmp_path, option):
     assert not queue() and not list(tmp_path.glob("results/job/slurm/*"))
 
 
+@pytest.mark.slow
 def test_a_task_survives_a_requeue_and_a_warning_but_not_a_cancel(tmp_path):
     output, steps = tmp_path / "results/job", [0]
     mpispp("submit", write_job(SYSTEM | ENDLESS, {"ntasks": 2, "time": 60}), ranks_per_run=2)
@@ -195,12 +145,14 @@ def test_a_task_survives_a_requeue_and_a_warning_but_not_a_cancel(tmp_path):
         steps += map(stored_step, output.glob("checkpoints/*.h5"))
     hurry()
     assert steps[0] < steps[1] < steps[2] < steps[3] and logs(output).count("requeueing") == 1
+    assert "was cancelled; submit the job again" in reasons(output)
     job = SYSTEM | ENDLESS | {"steps": steps[-1] + 100}
     mpispp("submit", write_job(job, {}))
     hurry()
     assert_as_unbroken(output, **job)
 
 
+@pytest.mark.slow
 def test_a_task_that_is_killed_at_its_time_limit_goes_back_into_the_queue(tmp_path):
     output = tmp_path / "results/job"
     mpispp("submit", write_job(SYSTEM | ENDLESS, {"time": 600}))
@@ -231,3 +183,29 @@ def test_a_task_requeues_until_it_is_done(tmp_path):
     hurry()
     assert logs(tmp_path / "results/job").count("requeueing") == 1
     assert_as_unbroken(tmp_path / "results/job", **job)
+
+
+def test_a_job_over_the_partitions_limit_is_explained_and_can_be_submitted_anew(tmp_path):
+    result = mpispp("submit", write_job(SWEEP, {"partition": "scavenge", "time": "2h"}))
+    assert "will never start" in result.stderr
+    wait_until(lambda: "PartitionTimeLimit" in call("squeue", "--format=%r"))
+    assert "its time is over the partition's limit" in reasons(tmp_path / "results/job")
+    submitted(SWEEP, {"partition": "scavenge", "time": "5min", "hold": True})
+    assert len(queue()) == 2 and "afterany" not in call("squeue", "--format=%E")
+
+
+def test_a_job_that_is_still_ending_after_scancel_is_submitted_anew(tmp_path):
+    lingering = {"setup": ["trap '' TERM", "touch begun", "while [ ! -e over ]; do sleep 0.1; done", "exit"]}
+    job = submitted(SWEEP, lingering)
+    wait_until(Path("begun").exists)
+    call("scancel", job)
+    again = submitted(SWEEP, {"hold": True})
+    assert queue("--states=completing") == [f"{job}_0"] and queue("--states=pending") == [f"{again}_0"]
+    Path("over").touch()
+
+
+def test_setup_reaches_the_ranks_at_a_site_that_exports_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("SBATCH_EXPORT", "NONE")
+    submitted(SWEEP, {"setup": ["export MARK=seen"], "launcher": "srun sh -c 'echo $MARK' -"})
+    hurry()
+    assert logs(tmp_path / "results/job") == "seen\n"

@@ -37,9 +37,15 @@ BLOWS = {signal.SIGKILL: 5, signal.SIGSTOP: 3, signal.SIGTERM: 1, signal.SIGUSR1
 class Ordeal:
     def __init__(self, folder, seed):
         self.output, self.log, self.dice = folder / "out", folder / "log", random.Random(seed)
-        self.references = {n: run_job(JOB, steps=n, output=folder / f"reference-{n}") for n in (SHORT, LONG)}
+        self.reference(LONG)  # which also loads the kernel
         self.launches, self.frozen, self.hit = {}, set(), set()  # by process id; a launch has its steps
         self.checked, self.lengths, self.counts = set(), {}, Counter()
+
+    def reference(self, steps):
+        """Any length can be needed: a short launch publishes a longer checkpoint as it finds it."""
+        if not (folder := self.output.with_name(f"reference-{steps}")).exists():
+            run_job(JOB, steps=steps, output=folder)
+        return folder
 
     def start(self, steps):
         is_far = self.dice.random() < 0.5
@@ -74,7 +80,7 @@ class Ordeal:
                 copy = Path(shutil.copy(path, self.output.with_name("copy.h5")))  # the path may change hands
                 assert stored_step(copy) >= self.lengths.get(path.name, 0), f"{path} became shorter"
                 self.lengths[path.name] = stored_step(copy)
-                assert_same_file(copy, self.references[stored_step(copy)] / "runs" / path.name)
+                assert_same_file(copy, self.reference(stored_step(copy)) / "runs" / path.name)
                 self.counts["run files compared"] += 1
 
     def reap(self):
@@ -132,7 +138,7 @@ class Ordeal:
         wait_until(lambda: self.reap() is None or not self.launches, "the launches")
         self.start(LONG)
         wait_until(self.reap, "the last launch")
-        assert_same_results(self.output, self.references[LONG])
+        assert_same_results(self.output, self.reference(LONG))
         workspace = Workspace(self.output)  # a launch does not wait for a far claim on a run that is done
         assert workspace.leftovers().keys() == workspace.claimed_names()
         shutil.rmtree(self.output)

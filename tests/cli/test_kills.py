@@ -1,9 +1,12 @@
 """SIGKILL and a full disk lose no finished run, and the same command carries on."""
 
+import json
 import random
 import shutil
 import signal
+import sys
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -13,6 +16,8 @@ from mpispp.workflow.status import status_of
 from mpispp.workflow.workspace import Workspace
 from tests.cli.launching import (
     ENDLESS,
+    PATIENCE,
+    ROOT,
     assert_as_unbroken,
     assert_same_file,
     assert_same_results,
@@ -20,6 +25,7 @@ from tests.cli.launching import (
     command,
     fault,
     finished,
+    misbehaving,
     mpispp,
     stored_step,
 )
@@ -68,17 +74,32 @@ def test_checkpoints_come_periodically_and_a_kill_keeps_the_last(tmp_path):
     assert run.state == "waiting" and run.step >= max(seen)
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(200, marks=pytest.mark.slow)])
-def test_kills_at_random_moments(tmp_path, kills):
+@pytest.mark.parametrize("blows", [30, pytest.param(1000, marks=pytest.mark.slow)])
+def test_kills_and_stops_among_three_launches_where_locks_bind_nobody(tmp_path, blows):
+    words = [sys.executable, "-m", "tests.cli.ordeal", tmp_path, str(blows), "1"]
+    with background(words, misbehaving(LOCKS="local"), ROOT) as ordeal:
+        assert ordeal.popen.wait(PATIENCE + 5 * blows) == 0, ordeal.err
+        print(counts := json.loads(ordeal.out))
+    assert counts["blows"] == blows and min(counts["SIGKILL"], counts["SIGSTOP"]) > blows / 10
+
+
+@pytest.mark.parametrize("kills", [2, pytest.param(50, marks=pytest.mark.slow)])
+def test_kills_of_several_ranks_at_random_moments(tmp_path, kills):
     keys = SMALL | {"particles": [300, 1000], "replicas": 3, "sample_every": 70}
     reference, output = run_job(**keys, output=tmp_path / "reference"), tmp_path / "out"
     runs, dice, reached = load_job(keys, {}).runs, random.Random(1), {}
+
+    def claims():
+        with suppress(FileNotFoundError):
+            return {path.read_bytes() for path in output.glob("claims/N*.claim")}
+        return set()
+
     while kills:
-        ranks, width = dice.choice([(1, 1), (2, 1), (2, 2), (3, 1)])
+        ranks, width = dice.choice([(2, 1), (2, 2), (3, 1)])
         words = command(**keys, output=output, checkpoint_every="0s", ranks=ranks, ranks_per_run=width)
-        earlier = set(output.glob("claims/launch-*"))
-        with background(words) as process:
-            while process.code is None and not set(output.glob("claims/launch-*")) - earlier:
+        earlier = claims()
+        with background(words, misbehaving(LOCKS="local")) as process:
+            while process.code is None and not claims() - earlier:
                 time.sleep(0.005)
             time.sleep(dice.uniform(0, 0.6))
             ended = process.code
