@@ -49,7 +49,7 @@ def output(tmp_path):
 
 @pytest.fixture
 def own_host_names():
-    """The words that give a rank its node's name as host name, so that its process id tells others nothing."""
+    """The words that give a rank its node's name as host name, so that its process id tells nothing."""
     if not shutil.which("unshare") or finished(["unshare", "--uts", "--mount", "true"]).returncode:
         pytest.skip("this machine lets no process have a host name of its own")
     return """unshare --uts sh -c 'echo $SLURMD_NODENAME >/proc/sys/kernel/hostname; exec "$@"' -"""
