@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -10,6 +11,7 @@ import mpispp
 import mpispp_analysis
 from mpispp.workflow.status import status_of
 from tests.cli.launching import datasets
+from tests.files import contents
 
 
 @pytest.fixture(autouse=True)
@@ -51,3 +53,28 @@ def test_a_state_continues_as_the_checkpoint_of_the_same_run_does():
     simulation.advance(350)
     (path,) = mpispp.run_job("job.toml").glob("runs/*phi0.74*")
     np.testing.assert_array_equal(simulation.particles().position, datasets(path)["final/position"])
+
+
+def test_a_new_run_has_the_name_and_bits_of_the_stored_one():
+    (old,) = Path("out/runs").iterdir()
+    new = mpispp.run_job("job.toml", output="new") / "runs" / old.name
+    assert (contents(old).items() - contents(new).items()) == {("checksums", contents(old)["checksums"])}
+    with h5py.File(old) as then, h5py.File(new) as now:
+        differing = {key for key in now.attrs if now.attrs[key] != then.attrs.get(key)}
+        assert differing - {"command", "program_version"} == {"box_x", "box_y"}
+
+
+def test_it_collects_beside_format_2_and_a_later_observable_is_nan(caplog):
+    (old,) = Path("out/runs").iterdir()
+    before = old.read_bytes()
+    mpispp.run_job("job.toml", threshold=0.6, aspect=[1, 2])
+    assert old.read_bytes() == before and not list(Path("out").glob("ensemble-old*"))
+    runs = mpispp_analysis.load("out/ensemble.h5")
+    assert sorted(runs.table["aspect"]) == [1, 2] and not runs.skipped
+    ensemble = datasets("out/ensemble.h5")
+    is_old = np.repeat(ensemble["runs/aspect"] == 1, ensemble["runs/samples"])
+    assert np.array_equal(np.isnan(ensemble["observables/nematic_order"]), is_old)
+    assert np.array_equal(ensemble["observables/aligners"][is_old], datasets(old)["observables/aligners"])
+    mpispp.run_job("job.toml", threshold=0.6, steps=800)
+    assert np.isnan(datasets(old)["observables/nematic_order"]).tolist() == [True] * 7 + [False] * 2
+    assert "without frames/image" in caplog.text

@@ -156,7 +156,7 @@ class Recorder:
     def _start(self, run: Run) -> None:
         self.run, self.history, self.system = run, History(run), started(run, self.comm)
         self._codes = {name: code_of(observe) for name, observe in self.observables.items()}
-        self._has_images = run.frame_every > 0 and hasattr(self.system, "track_images")
+        self._has_images = run.frame_every > 0
         if self._has_images:
             self.system.track_images()
         self._take_sample()  # before the draft is laid out, which needs the shapes of own observables
@@ -192,7 +192,7 @@ class Recorder:
                     raise
                 self._give_up_checkpoint(stored.frames_in, error)
                 return False
-            if self.run.frame_every and not stored.has_images and hasattr(self.system, "track_images"):
+            if self.run.frame_every and not stored.has_images:
                 notes.append(
                     "a run that was begun without frames/image carries on without it; "
                     "for displacements, compute it anew in another output"

@@ -52,12 +52,12 @@ def revision_notes(path: Path, comm: Comm) -> list[str]:
 
 
 def state_schema_of(system: System, *, images: bool = False) -> Schema:
-    return state_schema(system.model.particles, len(system.model.geometry.discs), images=images)
+    return state_schema(system.model.particles, len(system.geometry.discs), images=images)
 
 
 def write_state(writer: Writer, system: System) -> None:
     """Fill the datasets of `state_schema_of`."""
-    small = {"resume/switching": system.switching, "geometry/discs": system.model.geometry.discs}
+    small = {"resume/switching": system.switching, "geometry/discs": system.geometry.discs}
     writer.write_from_root({name: array for name, array in small.items() if name in writer.schema})
     write_particles(writer, system)
 
