@@ -1,0 +1,2 @@
+def centre(simulation):
+    return simulation.particles().position.mean(axis=0)
