@@ -22,7 +22,7 @@ from mpispp.parallel import Comm, chunks, on_root, together
 from mpispp.storage.ensemble_index import CODE, SHAPE, STAMPS, Index, Stamps, digest_of
 from mpispp.storage.publish import link_or_move, version_of
 from mpispp.storage.reader import BLOCK_DATASETS, Damaged, Missing, read_file, stored_samples
-from mpispp.storage.schema import FIRST_OBSERVABLES, KINDS, Schema
+from mpispp.storage.schema import FIRST_OBSERVABLES, KINDS, NOT_MEASURED, Schema
 from mpispp.storage.snapshot import verify_datasets
 from mpispp.storage.writer import Writer
 
@@ -55,21 +55,15 @@ class Previous(NamedTuple):
             raise Replaced
 
 
-def _unit(name: str) -> str:
-    return "blocks" if name in BLOCK_DATASETS else "samples"
-
-
 def _series_schema(index: Index) -> Schema:
     """The datasets with a row for each sample or block."""
-    samples, blocks = (int(index[f"runs/{unit}"].sum()) for unit in ("samples", "blocks"))
     bins, shapes = len(size_edges(int(index["runs/particles"].max()))) - 1, index.under(SHAPE)
-    schema: Schema = {}
+    rows: Schema = {}
     for name in sorted([*FIRST_OBSERVABLES, *index.under(CODE)]):
-        row = shapes[name].max(axis=0).tolist() if name in shapes else []
-        schema[f"observables/{name}"] = (samples, *row), OBSERVABLES.get(name, np.float64)
-    for name in BLOCK_DATASETS:
-        schema[name] = (blocks, bins) if name.endswith(KINDS) else (blocks,), np.int64
-    return schema
+        row = shapes[name].max(axis=0).tolist() if name in shapes else ()
+        rows[f"observables/{name}"] = row, OBSERVABLES.get(name, np.float64)
+    rows |= {name: ((bins,) if name.endswith(KINDS) else (), np.int64) for name in BLOCK_DATASETS}
+    return {name: ((int(index.offsets(name)[-1]), *row), kind) for name, (row, kind) in rows.items()}
 
 
 def _lay(source: np.ndarray, target: np.ndarray) -> None:
@@ -86,13 +80,18 @@ class _Copier:
     def __init__(self, index: Index, files: Mapping[str, Path], previous: Previous, rows: np.ndarray) -> None:
         self.index, self.files, self.previous, self.rows = index, files, previous, rows
         self.schema, self.names = _series_schema(index), index.names
-        self.offsets = {unit: index.offsets(unit) for unit in ("samples", "blocks")}
-        self.old_offsets = {unit: previous.runs.offsets(unit) for unit in self.offsets if previous.runs}
+        self.offsets = {name: index.offsets(name) for name in self.schema}
+        old = previous.runs or Index()
+        self.old_offsets = {name: old.offsets(name) for name in self.schema if old}
+        # Whether a run can be copied in one piece with the one before it.
+        self.follows = (np.diff(rows) == 1) & (rows[:-1] >= 0)
+        for name in (index.under(SHAPE) | old.under(SHAPE)).keys() & index.under(CODE).keys():
+            self.follows &= ~np.diff(index[CODE + name] == NOT_MEASURED)
 
     def batches(self, comm: Comm) -> list[range]:
         """This rank's runs. Writes are collective, so all ranks have as many batches, some empty."""
         size = sum(
-            np.diff(self.offsets[_unit(name)]) * (8 * math.prod(shape[1:]))
+            np.diff(self.offsets[name]) * (8 * math.prod(shape[1:]))
             for name, (shape, _) in self.schema.items()
         )
         time = np.cumsum(size + (self.rows < 0) * _OPENING_BYTES)
@@ -107,27 +106,25 @@ class _Copier:
     def read(self, runs: range, pace: Pace) -> dict[str, np.ndarray]:
         arrays = {}
         for name, (shape, kind) in self.schema.items():
-            rows = self.offsets[_unit(name)][runs.stop] - self.offsets[_unit(name)][runs.start]
+            rows = self.offsets[name][runs.stop] - self.offsets[name][runs.start]
             arrays[name] = np.full((rows, *shape[1:]), np.nan if kind is np.float64 else 0, kind)
 
         def lay(found: Mapping[str, np.ndarray], first: int, end: int) -> None:
             for name in found.keys() & arrays.keys():
-                offsets = self.offsets[_unit(name)]
+                offsets = self.offsets[name]
                 low, high = offsets[[first, end]] - offsets[runs.start]
-                if len(found[name]) != high - low:
-                    raise Replaced
                 _lay(found[name], arrays[name][low:high])
 
         rows = self.rows[runs.start : runs.stop]
-        breaks = np.flatnonzero((np.diff(rows) != 1) | (rows[:-1] < 0)) + 1
+        breaks = np.flatnonzero(~self.follows[runs.start : runs.stop - 1]) + 1
         stretches = list(pairwise([runs.start, *(runs.start + breaks), runs.stop])) if runs else []
 
         def copy(file: h5py.File) -> None:
             datasets = {name: file[name] for name in self.schema if name in file}
             for first, end in pace(stretch for stretch in stretches if self.rows[stretch[0]] >= 0):
                 ends = [self.rows[first], self.rows[end - 1] + 1]
-                spans = {unit: slice(*offsets[ends]) for unit, offsets in self.old_offsets.items()}
-                lay({name: dataset[spans[_unit(name)]] for name, dataset in datasets.items()}, first, end)
+                spans = {name: slice(*offsets[ends]) for name, offsets in self.old_offsets.items()}
+                lay({name: dataset[spans[name]] for name, dataset in datasets.items()}, first, end)
 
         if (rows >= 0).any():
             read_file(self.previous.path, copy)
@@ -218,7 +215,7 @@ def _write(copier: _Copier, stamps: Stamps, comm: Comm, pace: Pace) -> Path | No
         writer.write_from_root(small)
         for runs in copier.batches(comm):
             for name, array in together(comm, partial(copier.read, runs, pace)).items():
-                writer.write(name, copier.offsets[_unit(name)][runs.start], array)
+                writer.write(name, copier.offsets[name][runs.start], array)
         if not writer.publish(may_replace):
             raise Replaced
     return on_root(comm, lambda: aside[-1] if aside else None)

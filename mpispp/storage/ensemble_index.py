@@ -14,7 +14,7 @@ from mpispp.errors import InputError, RunError
 from mpispp.model import settings
 from mpispp.storage.reader import read_all_checked, read_file, stored_attributes, stored_codes, stored_run
 from mpispp.storage.run import Run
-from mpispp.storage.schema import DEFAULTS, FIRST_OBSERVABLES, UNKNOWN_CODE
+from mpispp.storage.schema import DEFAULTS, FIRST_OBSERVABLES, NOT_MEASURED, UNKNOWN_CODE
 
 Stamps = Mapping[str, Sequence[int]]  # the size and time of each run file, by name, in order of name
 CODE, SHAPE = "sources/code/", "sources/shape/"
@@ -66,9 +66,16 @@ class Index:
             key.removeprefix(group): column for key, column in self.columns.items() if key.startswith(group)
         }
 
-    def offsets(self, unit: str) -> np.ndarray:
-        """Where each run's "samples" or "blocks" begin, and where the last one's end."""
-        return np.concatenate([[0], np.cumsum(self[f"runs/{unit}"])])
+    def offsets(self, dataset: str) -> np.ndarray:
+        """Where each run's rows begin in a dataset of `observables/` or `clusters/`, and where the last end.
+
+        An array observable has no rows for runs that lack it, or one such run could fill a disk with NaN.
+        """
+        group, _, name = dataset.partition("/")
+        rows = self["runs/blocks" if group == "clusters" else "runs/samples"]
+        if group == "observables" and SHAPE + name in self.columns:
+            rows = rows * (self[CODE + name] != NOT_MEASURED)
+        return np.concatenate([[0], np.cumsum(rows)])
 
     def select(self, rows: np.ndarray | slice) -> "Index":
         return Index({name: column[rows] for name, column in self.columns.items()}, self.rules)
@@ -160,10 +167,10 @@ class Index:
 def _missing_in_first_release(file: h5py.File, index: Index, stamps: Stamps) -> dict[str, np.ndarray]:
     then = {name: stamps.get(name, [0, 0]) for name in index.names}
     is_same = digest_of(then) == stored_attributes(file).get("sources")
-    columns = {STAMPS: np.array([*then.values()], np.int64) * is_same}
+    columns: dict[str, np.ndarray] = {STAMPS: np.array([*then.values()], np.int64) * is_same}
     for name in set(file["observables"]) - set(FIRST_OBSERVABLES):
         measured = np.logical_or.reduceat(
-            ~np.isnan(file[f"observables/{name}"]), index.offsets("samples")[:-1]
+            ~np.isnan(file[f"observables/{name}"]), index.offsets("observables/step")[:-1]
         )
         columns[CODE + name] = measured * np.uint64(UNKNOWN_CODE)
     return columns | dict.fromkeys(("runs/box_x", "runs/box_y"), index["runs/box"])

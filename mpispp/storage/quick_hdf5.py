@@ -15,7 +15,7 @@ _NUMBERS = {h5t.INTEGER: np.int64, h5t.FLOAT: np.float64}
 
 
 @cache
-def _number_type(kind: type[np.generic]) -> h5t.TypeID:
+def _number_type(kind: Any) -> h5t.TypeID:
     return h5t.py_create(np.dtype(kind))
 
 
@@ -29,7 +29,7 @@ def write_attributes(file: h5py.File, attributes: Mapping[str, str | float]) -> 
             array, stored, held = np.array(value, _TEXT), _TEXT_IN_FILE, _TEXT_IN_MEMORY
         else:
             array = np.array(value)
-            stored = held = _number_type(array.dtype.type)
+            stored = held = type_of(array.dtype.type)
         h5a.create(file.id, key.encode(), stored, _SCALAR).write(array, held)
 
 

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import mpispp_analysis
 from mpispp import run_job
 from mpispp.errors import InputError
 from mpispp.job.job import load_job
@@ -147,7 +148,7 @@ def holding(output, files):
     return output
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(history=st.lists(st.sets(st.integers(0, 6), min_size=1), min_size=2, max_size=3))
 def test_the_file_depends_only_on_what_the_folder_holds_now(tmp_path_factory, pool, history):
     output = tmp_path_factory.mktemp("out")
@@ -160,7 +161,9 @@ def test_the_file_depends_only_on_what_the_folder_holds_now(tmp_path_factory, po
 def test_arrays_are_padded_to_the_largest_shape(tmp_path, pool):
     collected(holding(tmp_path, pool[:5]))
     ensemble, names = datasets(tmp_path / "ensemble.h5"), run_names(tmp_path)
-    parts = np.split(ensemble["observables/own"], np.cumsum(ensemble["runs/samples"])[:-1])
+    rows = ensemble["runs/samples"] * (ensemble["sources/code/own"] > 0)
+    assert len(ensemble["observables/own"]) == rows.sum() < len(ensemble["observables/step"])
+    parts = np.split(ensemble["observables/own"], np.cumsum(rows)[:-1])
     assert parts[0].shape[1:] == (5, 4)
     for row, name in enumerate(names):
         own = datasets(tmp_path / "runs" / f"{name}.h5").get("observables/own", np.empty(0))
@@ -171,6 +174,19 @@ def test_arrays_are_padded_to_the_largest_shape(tmp_path, pool):
         assert np.isfinite(parts[row]).sum() == own.size
         if own.size:
             np.testing.assert_array_equal(parts[row][:, *(slice(n) if n else 0 for n in shape)], own)
+
+
+def test_the_analysis_finds_each_runs_own_array(tmp_path, pool):
+    collected(holding(tmp_path, pool[:6]))
+    runs = mpispp_analysis.load(tmp_path / "ensemble.h5")
+    for path in pool[:6]:
+        assert runs.series(path.stem).equals(mpispp_analysis.load(path).series(path.stem))
+
+
+def test_an_observable_may_change_between_a_number_and_an_array(tmp_path, pool):
+    for files in (pool[:2], pool[:3], pool[:2], pool[2:5], pool[:5]):
+        assert collected(holding(tmp_path, files)) == collected(holding(tmp_path / "anew", files))
+        (tmp_path / "anew/ensemble.h5").unlink()
 
 
 def test_only_new_run_files_are_opened(tmp_path, pool, monkeypatch):

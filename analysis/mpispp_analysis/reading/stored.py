@@ -58,10 +58,13 @@ def _split(ensemble: Source, series: Series) -> Iterator[tuple[dict[str, Any], S
 
     columns, codes, shapes = noted("runs"), noted("sources/code"), noted("sources/shape")
     del columns["samples"], columns["blocks"]
+    used = dict.fromkeys(shapes, 0)  # an array has rows only for the runs that measured it
     for k, rows in enumerate(rows_of(ensemble, "samples").values()):
         own = {name: v[rows] for name, v in series.items() if name not in codes or codes[name][k] != ABSENT}
         for name in shapes.keys() & own.keys():
-            own[name] = own[name][:, *(slice(length) if length else 0 for length in shapes[name][k])]
+            block = slice(used[name], used[name] + rows.stop - rows.start)
+            used[name] = block.stop
+            own[name] = series[name][block, *(slice(length) if length else 0 for length in shapes[name][k])]
         yield (
             {key: column[k] for key, column in columns.items()},
             own,
