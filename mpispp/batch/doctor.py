@@ -14,6 +14,7 @@ import h5py
 from mpispp.batch import slurm
 from mpispp.errors import InputError, RunError
 from mpispp.launcher import Library, check_joined, launcher, library
+from mpispp.model import Model
 from mpispp.parallel import Comm, on_root
 from mpispp.units import counted, duration_text, shortened_list
 from mpispp.workflow.resources import check_output
@@ -89,6 +90,7 @@ def _hdf5() -> Finding:
 def _kernel() -> list[Finding]:
     from mpispp.kernel import jit  # these import numba
     from mpispp.kernel.simd import target
+    from mpispp.system import is_compiled
 
     vectors = Finding("vector width", f"{target.LANES} lanes of 32 bits, on {target.CPU_NAME}")
     if "NUMBA_CPU_NAME" in os.environ or "NUMBA_CPU_FEATURES" in os.environ:
@@ -96,14 +98,14 @@ def _kernel() -> list[Finding]:
             fix="unset NUMBA_CPU_NAME and NUMBA_CPU_FEATURES to use all of this processor"
         )
     folder = jit.folder()
-    if jit.is_warm():
+    if is_compiled(Model(particles=100, density=1)):
         return [vectors, Finding("cache folder", f"{folder} (compiled)")]
     try:
         check_output(folder, 0)
     except InputError:
         fix = "set NUMBA_CACHE_DIR to a folder that you can write, or every launch compiles anew"
         return [vectors, Finding("cache folder", f"{folder} cannot be written", fix)]
-    return [vectors, Finding("cache folder", f"{folder} (empty: the first run compiles)")]
+    return [vectors, Finding("cache folder", f"{folder} (cold: the first run compiles)")]
 
 
 def _output(output: Path | None, comm: Comm) -> list[Finding]:

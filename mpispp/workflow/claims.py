@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpispp.job.keys import LAUNCH_KEYS
-from mpispp.storage.bookkeeping import decoded, encoded
+from mpispp.storage.bookkeeping import decoded, encoded, patiently
 from mpispp.units import seconds
 from mpispp.workflow.control import Scheduler
 from mpispp.workflow.holder import Holder, has_died_here, this_process
@@ -95,6 +95,13 @@ class Claim:
                 self._path.replace(record)
 
 
+def _create(path: Path) -> int:
+    with suppress(FileNotFoundError):
+        return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    os.makedirs(path.parent, exist_ok=True)
+    return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+
+
 class Sighting(NamedTuple):
     """A claim as this process has watched it."""
 
@@ -128,11 +135,7 @@ class Claims:
             os.urandom(8).hex(), self._own, self.timeout, interval, steps=steps, grace=grace
         )
         try:
-            try:
-                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
-            except FileNotFoundError:
-                os.makedirs(path.parent, exist_ok=True)
-                descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+            descriptor = patiently(lambda: _create(path))
         except FileExistsError:
             return None
         try:
@@ -177,7 +180,7 @@ class Claims:
         if sighting is None or not self._is_abandoned(name, sighting):
             return sighting
         if self.look(name) == sighting:  # asking the scheduler takes time, in which another may have come
-            self.workspace.claim_file(name).unlink(missing_ok=True)
+            patiently(lambda: self.workspace.claim_file(name).unlink(missing_ok=True))
         return self.look(name)
 
     @contextmanager

@@ -21,7 +21,7 @@ def queue(*options):
     return call("squeue", "--noheader", "--array", "--format=%i", *options).split()
 
 
-def hurry(done=lambda: not queue()):
+def hurry(done=None):
     """Wait, sparing requeued tasks SLURM's delay."""
 
     def step():
@@ -30,7 +30,11 @@ def hurry(done=lambda: not queue()):
                 time.sleep(2)  # slurmd refuses a job that starts in the second in which it ended
                 finished(["scontrol", "update", f"JobId={line.split()[0]}", "StartTime=now"])
         time.sleep(0.2)
-        return done()
+        is_empty = not queue()
+        assert (is_done := done() if done else is_empty) or not is_empty, (
+            f"the queue is empty: {logs(Path('results/job'))}"
+        )
+        return is_done
 
     wait_until(step, "the queue")
 
