@@ -5,6 +5,7 @@ Every digit of a value enters a run's name and its noise. So a job that asks for
 """
 
 import os
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +14,7 @@ from pathlib import Path
 from mpispp.errors import InputError, RunError
 from mpispp.model import Model, departures, settings
 from mpispp.parallel import SOLO
+from mpispp.storage.ensemble_index import names_unlike
 from mpispp.storage.reader import read_on_root, stored_run
 from mpispp.storage.run import Run
 from mpispp.units import as_typed, rounded
@@ -24,8 +26,7 @@ def _numbers(model: Model) -> dict[str, float]:
     return {key: value for key, value in settings(model).items() if isinstance(value, float)}
 
 
-def tidied(model: Model) -> Model:
-    """The model with the numbers that a user would have typed, as a job has them."""
+def _tidied(model: Model) -> Model:
     numbers = _numbers(model)
     changes = {key: short for key, value in numbers.items() if (short := as_typed(value)) != value}
     return replace(model, **changes) if changes else model
@@ -33,14 +34,14 @@ def tidied(model: Model) -> Model:
 
 def _likeness(run: Run) -> Hashable:
     """What is left of a run's identity after rounding."""
-    facts = departures(tidied(run.model))
+    facts = departures(_tidied(run.model))
     physics = tuple(rounded(value) if isinstance(value, float) else value for value in facts.values())
     return tuple(facts), physics, run.start.digest or run.start.source, run.seed, run.replica
 
 
 def _stem(name: str) -> str:
-    """A run's name begins with a few rounded values, and ends with its hash."""
-    return name.rpartition("_")[0]
+    """A run's name begins with a few rounded values, and ends with its hash. A range may miss 0 by 1e-17."""
+    return re.sub(r"-?[\d.]+e-(1[5-9]|[2-9]\d)", "0", name.rpartition("_")[0])
 
 
 def find_aliases(runs: Sequence[Run], output: Path) -> Aliases:
@@ -48,15 +49,16 @@ def find_aliases(runs: Sequence[Run], output: Path) -> Aliases:
     stored: dict[str, Path] = {}
     for folder in (output / "checkpoints", output / "runs"):
         with suppress(OSError):
-            stored |= {name[:-3]: folder for name in sorted(os.listdir(folder)) if name.endswith(".h5")}
+            stored |= {name[:-3]: folder for name in os.listdir(folder) if name.endswith(".h5")}
     missing = [run for run in runs if run.name not in stored]
     stems, own = {_stem(run.name) for run in missing}, {run.name for run in runs}
     found: dict[Hashable, Model] = {}
-    for name, folder in stored.items():
-        if name not in own and _stem(name) in stems:
-            with suppress(InputError, RunError):  # a damaged file is named where it is used
-                if (other := read_on_root(folder / f"{name}.h5", SOLO, stored_run)).name == name:
-                    found.setdefault(_likeness(other), other.model)
+    if alike := {name for name in stored.keys() - own if _stem(name) in stems} if missing else set():
+        alike -= names_unlike(output / "ensemble.h5", missing)
+    for name in sorted(alike):
+        with suppress(InputError, RunError):  # a damaged file is named where it is used
+            if (other := read_on_root(stored[name] / f"{name}.h5", SOLO, stored_run)).name == name:
+                found.setdefault(_likeness(other), other.model)
     twins = ((run, found.pop(_likeness(run), None)) for run in missing if found)
     return {run.name: _numbers(model) for run, model in twins if model}
 

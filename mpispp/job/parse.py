@@ -119,8 +119,11 @@ def _from_json(path: Path, lines: list[str]) -> Any:
         return json.loads("\n".join(lines), object_pairs_hook=_once_each)
     except json.JSONDecodeError as error:
         line = "".join(lines[error.lineno - 1 : error.lineno])[max(0, error.colno - 30) :].strip()
+        hint = (
+            "; drop the comma before it" * error.doc[: error.pos].rstrip().endswith(",") * (line[:1] in "]}")
+        )
         raise InputError(
-            f"{path}, line {error.lineno}: not valid JSON ({error.msg.lower()}) in {line[:60]!r}"
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg.lower()}) in {line[:60]!r}{hint}"
         ) from error
     except ValueError as error:
         raise InputError(f"{path}: not valid JSON ({error})") from error
@@ -137,7 +140,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     """Of a TOML or JSON file."""
     lines: list[str] = []
     for line in read_lines(path):
-        lines.append(_tidy(line))
+        lines.append("" if line.lstrip().startswith(("```", "//")) else _tidy(line))
         if len(lines) > MAX_LINES:
             raise InputError(f"{path} has more than {MAX_LINES:,} lines, which is the limit of a job file")
         if undecoded(line) and undecoded(_uncommented(line)):

@@ -34,6 +34,10 @@ class Script(NamedTuple):
     text: str
 
 
+class _RecordedDiscs(Discs):
+    """Only the digest of a table. It never equals the table itself, so no cache takes one for the other."""
+
+
 def _is_one(key: str, given: Any) -> bool:
     """Whether a value is one start, rule or table, and not a list of them."""
     if isinstance(given, np.ndarray) or hasattr(given, "to_numpy"):
@@ -184,7 +188,7 @@ class Sources:
             {text: Start(*start) for text, start in record["starts"].items()},
             {text: Rule(digest, name, values, "", None) for text, (name, digest, values, _) in rules.items()},
             {
-                text: facts and Discs(facts[0], no_discs, facts[1])
+                text: facts and _RecordedDiscs(facts[0], no_discs, facts[1])
                 for text, facts in record.get("obstacles", {}).items()
             },
             {text: path and Script(path, "") for text, path in record.get("observables", {}).items()},

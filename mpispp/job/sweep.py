@@ -13,6 +13,7 @@ from mpispp.job.sources import Sources
 from mpispp.model import Model, checked_number
 from mpispp.rules.graph import Rule
 from mpispp.storage.run import Run
+from mpispp.units import rounded
 
 MAX_RUNS = 250_000
 _RANGE_KEYS = ("from", "to", "step")
@@ -78,9 +79,8 @@ def _grid(settings: Settings, rule: Rule | None, sources: Sources) -> Grid:
     for key, value in single.items():
         if isinstance(value, list | dict):
             raise InputError(f"{key} takes one number; to vary it, give each [[sweep]] block its own")
-    texts = {name: key.is_text for name, key in SWEPT_KEYS.items()} | dict.fromkeys(
-        rule.defaults if rule else (), False
-    )
+    texts = {name: key.is_text for name, key in SWEPT_KEYS.items()}
+    texts |= dict.fromkeys(rule.defaults if rule else (), False)
     given = {"start": Run.start.source, "seed": Run.seed, **settings}
     swept = {key: _values(key, given[key], is_text) for key, is_text in texts.items() if key in given}
     swept |= {"rule": [rule], "obstacles": [sources.obstacles[text] for text in swept.get("obstacles", ())]}
@@ -124,8 +124,16 @@ def grids_of(settings: Settings, sources: Sources, flags: Collection[str] = ()) 
     return grids
 
 
-def _runs(grid: Grid, sources: Sources) -> Iterator[Run]:
-    for source, *values in product(grid.starts, *grid.physics.values()):
+def _runs(grid: Grid, sources: Sources, firsts: dict[tuple[str, float], float]) -> Iterator[Run]:
+    """Of numbers that differ by rounding alone, such as 1/3 and 1 - 2/3, the job's first stands for all."""
+    axes = (
+        [
+            firsts.setdefault((key, rounded(each)), each) if isinstance(each, float) else each
+            for each in values
+        ]
+        for key, values in grid.physics.items()
+    )
+    for source, *values in product(grid.starts, *axes):
         start = sources.starts[source]
         physics = {"particles": start.particles} | dict(zip(grid.physics, values, strict=True))
         if physics["particles"] is None:
@@ -138,8 +146,9 @@ def _runs(grid: Grid, sources: Sources) -> Iterator[Run]:
 def runs_of(grids: list[Grid], sources: Sources) -> list[Run]:
     """The runs in the job's order. One that comes twice counts once, with the larger steps."""
     runs: dict[str, Run] = {}
+    firsts: dict[tuple[str, float], float] = {}
     for grid in grids:
-        for run in _runs(grid, sources):
+        for run in _runs(grid, sources, firsts):
             if (other := runs.setdefault(run.name, run)) is run:
                 continue
             for key in _RECORDING:

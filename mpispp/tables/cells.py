@@ -17,8 +17,13 @@ def is_comment(text: str) -> bool:
     return _MARK.match(text) is not None
 
 
+def _uncommented(text: str) -> str:
+    masked = re.sub(r'"[^"]*"', lambda quoted: quoted[0].replace("#", " "), text) if '"' in text else text
+    return text[: found.start()] if (found := _COMMENT.search(masked)) else text
+
+
 def cells_of(text: str, separator: str | None) -> list[str]:
-    text = _COMMENT.sub("", text)
+    text = _uncommented(text)
     if '"' not in text:
         cells = text.split(separator)
     elif separator is None:

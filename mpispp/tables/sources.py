@@ -110,5 +110,7 @@ def read_discs(source: Any) -> np.ndarray:
     x, y, sizes = table.numbers(columns).values()
     if (sizes <= 0).any():
         raise InputError(f"{table.place(int(sizes.argmin()))}: {size} must be above 0, not {sizes.min():g}")
+    if not len(x):
+        table.warn("it holds no discs, so there are no obstacles")
     tell(table.messages)
     return np.column_stack([x, y, sizes / 2 if size == "diameter" else sizes])

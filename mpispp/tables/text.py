@@ -2,8 +2,9 @@
 
 import re
 from array import array
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from mpispp.tables.table import Table, is_valid, value_of
 from mpispp.text import plain, read_lines
 
 _HEAD = 1000  # lines in which a header is looked for, unless it is a comment
+_LONGEST_CELL = 20  # lines
+_OPEN_CELL = re.compile(r'(^|[,;\t])"([^"]|"")*$')
 _WORDY = re.compile(r"[^\W\deEdD]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -35,11 +38,27 @@ class Line(NamedTuple):
         return not is_comment(self.text) and 2 * count_numbers(cells) > len(cells)
 
 
+def _joined_cells(texts: Iterator[str]) -> Iterator[Line]:
+    """A spreadsheet's quoted cell may hold line breaks. A quote that nothing closes soon is plain text."""
+    lines: Iterator[Line] = map(Line, count(1), texts)
+    ahead: deque[Line] = deque()
+    while line := ahead.popleft() if ahead else next(lines, None):
+        if line.text.count('"') % 2 and _OPEN_CELL.search(line.text) and not is_comment(line.text):
+            ahead.extend(islice(lines, _LONGEST_CELL - len(ahead)))
+            last = next((k for k, later in enumerate(ahead) if later.text.count('"') % 2), None)
+            if last is not None and not any(later.is_numeric for later in islice(ahead, last)):
+                texts_below = [ahead.popleft().text for _ in range(last + 1)]
+                line = line._replace(text=" ".join([line.text, *texts_below]))
+        yield line
+
+
 def numbered_lines(path: Path) -> Iterator[Line]:
-    """The lines that hold more than separators and rulers."""
-    for number, text in enumerate(map(plain, read_lines(path)), 1):
-        if text.strip(' \t,;|"') and not ("---" in text or "===" in text) or text.strip(' \t,;|"-=+:'):
-            yield Line(number, text)
+    """The lines that hold more than separators, rulers and Markdown's fences."""
+    for line in _joined_cells(map(plain, read_lines(path))):
+        text = line.text
+        is_ruler = ("---" in text or "===" in text) and not text.strip(' \t,;|"-=+:')
+        if text.strip(' \t,;|"') and not is_ruler and not text.startswith("```"):
+            yield line
 
 
 class Rows(Table):
@@ -145,11 +164,8 @@ def _with_units(labels: list[Label], line: Line, separator: str | None) -> list[
     """The labels, if the line below them gives their units."""
     cells = cells_of(line.text.lstrip("#% "), separator)
     units = [unit_of(cell) for cell in cells]
-    if (
-        count_numbers(cells) > 1
-        or filled(cells) > len(labels)
-        or not {"rad", "deg", "r0", "box"} & set(units)
-    ):
+    has_units = {"rad", "deg", "r0", "box"} & set(units) or set(cells) - {""} <= {"-", "[-]", "(-)"}
+    if count_numbers(cells) > 1 or filled(cells) > len(labels) or not has_units:
         return None
     if is_comment(line.text) and len(cells) < len(labels) - 1:
         return None

@@ -94,6 +94,8 @@ def _dump(path: Path) -> Table:
         table.box = _box(place, (x[0], y[0]), (x[1] - x[0], y[1] - y[0]), sum(x[2:]))
         if re.search("[sm]", "".join(re.findall(r"\b[pfsm]{2}\b", bounds[0].text)[:2])):  # shrink-wrapped
             table.box = None
+    else:
+        table.warn("there is no ITEM: BOX BOUNDS, so the positions are taken as they are")
     return table
 
 
