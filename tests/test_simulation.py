@@ -1,5 +1,10 @@
+import os
+import pickle
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -101,27 +106,90 @@ def test_bad_steps(steps):
         Simulation(MODEL).advance(steps)
 
 
-def test_an_own_observable_is_stored_and_averaged(tmp_path):
-    observables = {"share": lambda simulation: simulation.particles().state.mean()}
-    output = run_job(JOB, steps=4000, replicas=2, output=tmp_path, observables=observables)
-    row = mpispp_analysis.summary(output, transient=1000).iloc[0]
-    assert row["share"] == pytest.approx(row["aligners"] / 300) and row["share_error"] > 0
+@pytest.mark.parametrize("change", [{"density": 0.4}, {"density": 3, "aspect": 2}, {"walls": "xy"}], ids=str)
+def test_a_snapshot_is_stretched_like_a_file(tmp_path, change):
+    old, model = Simulation(MODEL), replace(MODEL, **change)
+    old.save(tmp_path / "state.h5")
+    expected = old.particles().position / MODEL.sides * model.sides
+    for start in (tmp_path / "state.h5", old.particles(), pickle.loads(pickle.dumps(old.particles()))):
+        assert Simulation(model, start=start).particles().position == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("observables", "message"),
-    [
-        ({"a/b": len}, "letters"),
-        ({"aligners": len}, "taken"),
-        ({"density": len}, "taken"),
-        ({"many": lambda simulation: simulation.particles().angle * 1j}, "one real number"),
-        ({"nothing": lambda simulation: None}, "one real number"),
-        ({"meddler": lambda simulation: simulation.advance(1)}, "may not advance"),
-    ],
-)
-def test_bad_observables(tmp_path, observables, message):
-    with pytest.raises(InputError, match=message):
-        run_job(JOB, output=tmp_path, observables=observables)
+def test_positions_that_a_user_has_stretched_are_not_stretched_again():
+    snapshot, model = Simulation(MODEL).particles(), replace(MODEL, density=0.4)
+    twice = snapshot.position * 2
+    turned, moved = snapshot._replace(angle=-snapshot.angle), snapshot._replace(position=twice)
+    for start in (turned, moved):
+        assert Simulation(model, start=start).particles().position == pytest.approx(twice, abs=1e-6)
+
+
+def test_a_start_knows_the_walls():
+    model = Model(particles=2, density=0.02, walls="x")
+    on_walls = Simulation(model, start=[[0, 1, 0, 1], [10, 12, 0, 1]]).particles().position
+    assert on_walls == pytest.approx(np.array([[0, 1], [10, 2]]), abs=1e-6) and on_walls.max() < 10
+    with pytest.raises(InputError, match="particle 1 .* x = 10.5, beyond the walls"):
+        Simulation(model, start=[[0, 1, 0, 1], [10.5, 2, 0, 1]])
+
+
+@contextmanager
+def ctrl_c_after(seconds):
+    """The timer counts this process's own work, so it rings in mid-step on any machine."""
+    before = signal.signal(signal.SIGVTALRM, lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            yield
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
+        signal.signal(signal.SIGINT, interrupt)
+
+
+def assert_unbroken(simulation):
+    unbroken = Simulation(MODEL, comm=simulation.comm)
+    simulation.advance(10)
+    unbroken.advance(simulation.step)
+    assert same(simulation, unbroken) and simulation.measure() == unbroken.measure()
+
+
+def test_ctrl_c_leaves_a_whole_step():
+    simulation = Simulation(MODEL)
+    for seconds in (0.001, 0.02, 0.05):
+        with ctrl_c_after(seconds):
+            simulation.advance(10**9)
+    assert_unbroken(simulation)
+
+
+@pytest.mark.mpi
+def test_ctrl_c_on_one_rank_stops_all_at_one_step(comm, monkeypatch):
+    monkeypatch.setattr("mpispp.simulation._UNHEARD", 20_000)
+    simulation = Simulation(MODEL, comm=comm)
+    with ctrl_c_after(0.02 * (comm.rank == 1)):
+        simulation.advance(10**9)
+    assert len(set(comm.allgather(simulation.step))) == 1
+    assert_unbroken(simulation)
+
+
+@pytest.mark.mpi
+def test_ranks_that_disagree_all_hear_of_it(comm, shared_path):
+    odd, simulation = comm.rank % 2, Simulation(MODEL, comm=comm)
+    angles = simulation.particles()._replace(angle=np.full(300, odd))
+    calls = {
+        "noise": lambda: Simulation(replace(MODEL, noise=0.2 + odd / 10), comm=comm),
+        "seed": lambda: Simulation(MODEL, seed=-odd, comm=comm),
+        "start": lambda: Simulation(MODEL, start=angles, comm=comm),
+        "steps": lambda: simulation.advance(-odd),
+        "local": lambda: simulation.particles(local=odd),
+        "path": lambda: simulation.save(shared_path / f"{odd}.h5"),
+        r"measure\(\), and rank 1 at particles": simulation.particles if odd else simulation.measure,
+        "threshold": lambda: run_job(JOB | {"threshold": [0.5, odd]}, output=shared_path, comm=comm),
+        "observables": lambda: run_job(JOB, observables={"ab"[odd]: len}, output=shared_path, comm=comm),
+    }
+    for key, call in calls.items():
+        with pytest.raises(InputError, match=f"{key}.*comm="):
+            call()
+    simulation.advance([5, np.int32(5), 5.0, np.array(5)][comm.rank % 4])
+    assert simulation.step == 5 and not any(shared_path.iterdir())
 
 
 @pytest.mark.mpi

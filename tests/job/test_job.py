@@ -80,6 +80,8 @@ def test_python_values_are_the_same_job(tmp_path):
     [
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
+        f"```toml\n{TEXT}```",
+        '// JSON\n{"particles": [100], "density": 1, "steps": 10, "noise": null}',
         TEXT.replace("100", "1e2").replace("= 1\n", "= 1.0\n"),
         TEXT.replace(" = ", "\u00a0=\u00a0"),
         (TEXT + "# densité").encode("cp1252"),

@@ -1,6 +1,10 @@
 """Start tables give the same particles however they were saved, or a message that names the line."""
 
+import logging
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +12,8 @@ from hypothesis import strategies as st
 from mpispp.errors import InputError
 from mpispp.storage.start_tables import read_table
 
+STARTS = Path(__file__).with_name("starts")
+CLEAN = np.loadtxt(STARTS / "clean.txt", skiprows=1)
 ROWS = [[1.5, 2.25, -0.5, 1], [0.001, 3, 3.125, 0]]
 PLAIN = "x,y,angle,state\n1.5,2.25,-0.5,1\n0.001,3,3.125,0\n"
 
@@ -40,6 +46,11 @@ def rows_of(tmp_path, data):
         "# x y angle state\n1.5e+00 2.25 -5e-1 1.0  # first\n1e-3 3 3.125 0.0\n",
         '"x","y","angle (rad)","state"\n"1,5","2,25","-0,5","TRUE"\n"0,001","3","3,125","FALSE"\n',
         ",state,angle,y,x,note\n0,1,-0.5,2.25,1.5,a b c d\n1,0,3.125,3,0.001,#2\n",
+        f"```csv\n{PLAIN}```\n",
+        PLAIN.replace("state\n", "state\n-,-,-,-\n"),
+        'note,x,y,angle,state\n"two\nlines, #1",1.5,2.25,-0.5,1\n5" wide,0.001,3,3.125,0\n',
+        PLAIN.replace("1.5", "１．５"),
+        "| x | y | angle | state |\n|---|---|---|---|\n| 1.5 | 2.25 | -0.5 | 1 |\n|0.001|3|3.125|0|\n",
     ],
     ids=repr,
 )
@@ -69,6 +80,102 @@ def test_forms_of_one_table(tmp_path, data):
 def test_broken_tables(tmp_path, data, message):
     with pytest.raises(InputError, match=f"start.csv.*{message}"):
         rows_of(tmp_path, data)
+
+
+def read(source):
+    """The rows, and the warnings as one text."""
+    placed = read_table(source)
+    doubts = [text for level, text in placed.messages if level == logging.WARNING]
+    return np.column_stack(placed.particles), " ".join(doubts)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "clean",
+        "degrees-in-comment",
+        "degrees-in-brackets",
+        "theta-first",
+        "from-r",
+        "from-matlab",
+        "from-fortran",
+    ],
+)
+def test_files_of_other_programs(name):
+    rows, doubts = read(*STARTS.glob(f"{name}.*"))
+    assert rows == pytest.approx(CLEAN, abs=1e-6) and not doubts
+
+
+@pytest.mark.parametrize("name", ["velocities.txt", "no-state.txt"])
+def test_without_states_all_are_aligners(name):
+    rows, doubts = read(STARTS / name)
+    assert rows[:, :3] == pytest.approx(CLEAN[:, :3], abs=1e-6) and rows[:, 3].all() and not doubts
+    assert "aligners" in read_table(STARTS / name).messages[0][1]
+
+
+def test_velocities_are_not_taken_for_angle_and_state():
+    vx, vy = np.loadtxt(STARTS / "velocities-on-axes.txt")[:, 2:].T
+    assert np.exp(1j * read(STARTS / "velocities-on-axes.txt")[0][:, 2]) == pytest.approx(vx + 1j * vy)
+    with pytest.raises(InputError, match="no column angle"):
+        read(STARTS / "no-angle.txt")
+
+
+@pytest.mark.parametrize(
+    ("text", "way_out"),
+    [
+        ((STARTS / "degrees-unlabelled.txt").read_text(), "angle[deg]"),
+        ((STARTS / "box-fractions.txt").read_text(), "x/L"),
+        ("1.5 2 0 1\n2 3 1 0\n3.5 1 0 1\n", "x, y, vx, vy"),
+        ("0 2 3 1\n1 3 1 0\n2 1 2 1\n3 2 2 1\n", "id, x, y, state"),
+        ("# x y a s\n1 2 3 1\n", "write angle, state"),
+        ("x[um] y[um] angle state\n1 2 3 1\n", "x[r0]"),
+        ("x y z angle state\n1 2 3 0 1\n1 2 4 0 1\n", "plane"),
+        ("t x y angle state\n0 1 2 0 1\n0 2 2 0 1\n1 1 3 0 1\n1 2 3 0 1\n", "keep one frame"),
+        ("x y vx vy type\n1 2 0 1 1\n2 2 1 0 2\n", "add a column state"),
+    ],
+)
+def test_a_doubt_is_a_warning_with_the_way_out(tmp_path, text, way_out):
+    (tmp_path / "start").write_text(text)
+    assert way_out in read(tmp_path / "start")[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "scale"),
+    [
+        ("x y angle[deg] state", 180 / np.pi),
+        ("x,y,Heading (°),state\n", 180 / np.pi),
+        ("# angles in degrees\nx y theta state", 180 / np.pi),
+        ("x y angle state\n- - deg -", 180 / np.pi),
+        ("# 1:x 2:y 3:theta/pi 4:state", 1 / np.pi),
+        ("x y angle_turns state", 0.5 / np.pi),
+    ],
+)
+def test_units_of_angles(tmp_path, header, scale):
+    rows = CLEAN * [1, 1, scale, 1]
+    np.savetxt(tmp_path / "start", rows, delimiter="," if "," in header else " ", header=header, comments="")
+    found, doubts = read(tmp_path / "start")
+    assert found == pytest.approx(CLEAN) and not doubts
+
+
+def test_what_numpy_and_pandas_hand_over(tmp_path):
+    frame = pd.DataFrame(CLEAN, columns=["x", "y", "angle", "state"]).astype({"state": bool})
+    arrays = {"position": CLEAN[:, :2], "angle": CLEAN[:, 2], "state": CLEAN[:, 3]}
+    np.save(tmp_path / "rows.npy", CLEAN)
+    np.save(tmp_path / "columns.npy", CLEAN.T)
+    np.save(tmp_path / "records.npy", frame.iloc[:, ::-1].to_records(index=False))
+    np.savez(tmp_path / "named.npz", **arrays)
+    np.savez_compressed(tmp_path / "unnamed.npz", *arrays.values())
+    frame.to_csv(tmp_path / "indexed.csv.gz")
+    objects = [frame, frame.iloc[:, ::-1].convert_dtypes(), frame.to_xarray(), pd.DataFrame(CLEAN), arrays]
+    for source in (*tmp_path.iterdir(), *objects, CLEAN, CLEAN.tolist(), tuple(arrays.values())):
+        rows, doubts = read(source)
+        assert np.array_equal(rows, CLEAN) and not doubts, source
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.save(tmp_path / "objects.npy", CLEAN.astype(object))
+    with pytest.raises(InputError, match="Python objects"):
+        read(tmp_path / "objects.npy")
 
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
