@@ -8,7 +8,7 @@ from benchmarks.measuring import alternately, median, print_table, spread
 from mpispp import run_job
 from mpispp_analysis import load
 
-JOBS = {"400 runs of 101 samples": (400, 100), "1,500 runs of 1 sample": (1500, 0)}
+JOBS = {"400 runs of 101 samples": (400, 100), "400 runs of 1 sample": (400, 0)}
 
 
 def row(folder: Path, replicas: int, steps: int) -> list[str]:
@@ -19,5 +19,5 @@ def row(folder: Path, replicas: int, steps: int) -> list[str]:
 
 if __name__ == "__main__":
     with TemporaryDirectory(dir=".") as scratch:
-        rows = [[name, *row(Path(scratch, str(job[0])), *job)] for name, job in JOBS.items()]
+        rows = [[name, *row(Path(scratch, str(job[1])), *job)] for name, job in JOBS.items()]
     print_table(["Job", "`load` of the ensemble file, ms", "`load` of the folder, over that"], rows)

@@ -159,3 +159,9 @@ def walkers(rng, frames, particles, sides, speed=0.5, noise=0.3):
 def scattered(rng, frames, particles, sides):
     """Uniform random points with random headings, drawn anew in each frame."""
     return rng.random((frames, particles, 2)) * sides, rng.uniform(-np.pi, np.pi, (frames, particles))
+
+
+def free_msd(steps, speed=0.5, noise=0.3):
+    """The exact mean square displacement of `walkers`."""
+    c = np.sinc(noise)
+    return speed**2 * (steps * (1 + c) / (1 - c) - 2 * c * (1 - c**steps) / (1 - c) ** 2)

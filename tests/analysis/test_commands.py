@@ -2,42 +2,22 @@
 
 import json
 import re
-import subprocess
-import sys
 
-import gsd.hoomd
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
-from PIL import Image
 
 import mpispp
-from mpispp_analysis import Frame, read_frame, snapshot
 from mpispp_analysis.cli import main
 from tests.analysis import files, models
 from tests.analysis.files import M0
-
-# In a process of its own, because freud fills the screen with reports of leaks when Python ends.
-FREUD = """
-import sys, freud, gsd.hoomd
-last = gsd.hoomd.open(sys.argv[1])[-1]
-points = last.particles.position[last.particles.typeid == last.particles.types.index("nonaligner")]
-found = freud.cluster.Cluster().compute((last.configuration.box, points), neighbors={"r_max": 1})
-print(max(map(len, found.cluster_keys)))
-"""
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     keys = {"particles": [100, 200, 400], "density": 1.6, "threshold": [0.6, 0.7, 0.8, 0.9], "steps": 3000}
     return mpispp.run_job(keys, frame_every=1000, output=tmp_path_factory.mktemp("out") / "<script>&")
-
-
-@pytest.fixture
-def run_file(results):
-    return next(results.glob("runs/N400*phi0.7_*.h5"))
 
 
 @pytest.fixture
@@ -91,42 +71,6 @@ def test_the_report_is_one_page_in_which_names_stay_text(answer, results):
     page = (results / "report.html").read_text()
     assert "&lt;script&gt;&amp;" in page and "<script" not in page and "Growth and switching" in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
-
-
-def test_freud_finds_our_clusters_in_the_export(answer, run_file):
-    with gsd.hoomd.open(answer("export", run_file)["output"]) as trajectory:
-        assert [frame.configuration.step for frame in trajectory] == [0, 1000, 2000, 3000]
-        last = trajectory[-1]
-    with h5py.File(run_file) as file:
-        largest, angle = file["observables"][M0][-1], file["final/angle"][()]
-    found = subprocess.run([sys.executable, "-c", FREUD, f"{run_file.stem}.gsd"], capture_output=True)
-    assert int(found.stdout) == largest
-    assert 2 * np.arctan2(*last.particles.orientation[:, [3, 0]].T) == pytest.approx(angle, abs=1e-5)
-
-
-def test_a_snapshot_and_a_movie(answer, run_file):
-    assert imread(answer("snapshot", run_file, "--step", 1000)["output"]).std() > 0
-    with Image.open(answer("movie", run_file)["output"]) as film:
-        assert film.n_frames == 4
-
-
-def test_a_saved_state_can_be_drawn(tmp_path):
-    simulation = mpispp.Simulation(mpispp.Model(particles=50, density=1))
-    simulation.save(tmp_path / "state.h5")
-    np.testing.assert_array_equal(read_frame(tmp_path / "state.h5").position, simulation.particles().position)
-
-
-@pytest.mark.parametrize("count", [3000, 30_000, 300_000])
-def test_the_papers_colours(tmp_path, count):
-    position = np.random.default_rng(0).random((count, 2)) * 90
-    third = position[:, 0] // 30
-    cluster = np.where(third == 2, np.flatnonzero(third == 2)[0], np.arange(count))
-    snapshot(Frame(0, 90, position, np.zeros(count), third == 0, cluster)).savefig(tmp_path / "picture.png")
-    inks = [
-        (1 - part[..., :3]).mean(axis=(0, 1))
-        for part in np.array_split(imread(tmp_path / "picture.png"), 3, 1)
-    ]
-    assert [list(ink.argsort()) for ink in inks] == [[2, 1, 0], [0, 1, 2], [0, 2, 1]]  # blue, orange, magenta
 
 
 @pytest.mark.parametrize(

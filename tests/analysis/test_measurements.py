@@ -32,11 +32,6 @@ def assert_agrees(pull):
     assert abs(pull).max() < 4.5 and 0.4 < np.sqrt(np.mean(pull**2)) < 1.6
 
 
-def free_msd(steps, speed=0.5, noise=0.3):
-    c = np.sinc(noise)
-    return speed**2 * (steps * (1 + c) / (1 - c) - 2 * c * (1 - c**steps) / (1 - c) ** 2)
-
-
 @pytest.mark.parametrize(("runs", "length", "time"), [(1, 400, 0.5), (1, 1000, 8), (3, 300, 8), (8, 20, 50)])
 def test_errors_of_means_cover_the_truth(rng, runs, length, time):
     found = means(files.correlated(rng, (runs, 2000, length), time).transpose(0, 2, 1))
@@ -55,10 +50,10 @@ def test_free_particles_have_the_exact_displacement(rng, stored, images):
     position, angle = files.walkers(rng, 3000, 100, (12, 7))
     result = msd(stored(position[::5], angle[::5], (12, 7), every=5, images=images), transient=0)
     table = result.table
-    assert abs(pulls(table, "msd", free_msd(table["lag"]))).max() < 3.5
+    assert abs(pulls(table, "msd", files.free_msd(table["lag"]))).max() < 3.5
     assert (table["msd_error"] / table["msd"])[:10].max() < 0.01 and result.verdict == "sound"
     low, high = result.exponent_lags
-    slope = np.log(free_msd(high) / free_msd(low)) / np.log(high / low)
+    slope = np.log(files.free_msd(high) / files.free_msd(low)) / np.log(high / low)
     assert abs(result.exponent.value - slope) < 3 * result.exponent.error < 0.1
     assert table["msd"].iloc[-1] == pytest.approx(((position[-5] - position[0]) ** 2).sum(axis=1).mean())
     assert table["flags"].iloc[-1] == FEW
