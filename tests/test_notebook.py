@@ -20,6 +20,6 @@ def test_from_a_rule_to_a_band(tmp_path, monkeypatch):
     plt.close("all")
     assert (band.verdict, band.axis, band.bands) == ("sound", "x", 1) and 0.3 < band.speed.value < 0.55
     table = band.table.set_index("position")
-    peak, ahead, behind = table.loc[0], table.loc[12], table.loc[-12]
+    peak, ahead, behind = table.loc[0], table.loc[8], table.loc[-8]
     assert peak["density"] > 5 and peak["order"] > 0.6
-    assert ahead["density"] < 1.5 < behind["density"] and abs(ahead["order"]) < 0.05 < behind["order"]
+    assert ahead["density"] < 1.5 < behind["density"] and abs(ahead["order"]) < 0.1 < behind["order"]

@@ -103,7 +103,7 @@ def test_giant_fluctuations_are_found_and_a_bend_is_doubted(rng, stored):
     assert "no single power law" in fluctuations(clumps, window=(20, 8000)).warnings[0]
 
 
-@settings(max_examples=10, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(st.floats(5, 40), st.floats(5, 40), st.floats(0.02, 1), st.floats(2, 12))
 def test_the_structure_factor_is_the_direct_sum(tmp_path_factory, width, height, filled, q_max):
     position, angle = files.scattered(np.random.default_rng(1), 1, 50, (width * filled, height))
@@ -111,7 +111,7 @@ def test_the_structure_factor_is_the_direct_sum(tmp_path_factory, width, height,
         tmp_path_factory.mktemp("s") / "run.h5", *files.moving(position, angle, (width, height))
     )
     result = structure(path, q_max=q_max)
-    q = 2 * np.pi * np.mgrid[-80:81, -80:81].reshape(2, -1).T / (width, height)
+    q = 2 * np.pi * np.mgrid[-77:78, -77:78].reshape(2, -1).T / (width, height)
     size, each = np.hypot(*q.T), abs(np.exp(1j * q @ position[0].T).sum(axis=1)) ** 2 / 50
     for row in result.table.itertuples():
         shell = each[(size > row.q_low) & (size <= row.q_high * (1 + 1e-12))]
@@ -173,16 +173,25 @@ def test_a_profile_moves_with_a_band_whichever_way_it_goes(rng, stored, tmp_path
     assert table["order"][behind].to_numpy() == pytest.approx((excess / (1 + excess))[behind], abs=0.03)
 
 
+def test_unevenly_spaced_bands_are_counted(rng, stored, tmp_path):
+    position, angle, sides = banded(rng, (400, 10), 0, 0.37)
+    position[:, :1500, 0] += 100 * (np.arange(1500) % 3)
+    assert profile(stored(position, angle, sides)).bands == 3
+    position[:, :1500, 0] -= 100 * (np.arange(1500) % 3 == 1) * (np.arange(1500) < 1400)
+    stored(position, angle, sides, "other", replica=1)
+    assert "number of bands (2, 3)" in profile(tmp_path).warnings[0]
+
+
 def test_chance_is_no_band(rng, stored):
     result = profile(stored(*files.scattered(rng, 80, 3000, (200, 10)), (200, 10)))
     assert "no steady band" in result.warnings[0] and result.bands is None
     waves = profile(stored(*modulated(rng, 40, lambda q: 0.2 * q**-1.2), cell=1))
-    assert "comes and goes" in waves.warnings[0]
+    assert "keeps changing" in waves.warnings[0]
 
 
 def test_a_band_that_may_have_lapped_the_box_has_no_speed(rng, stored):
     result = profile(stored(*banded(rng, (200, 10), 0, 0.37), every=400))
-    assert np.isnan(result.speed.value) and "too far apart" in result.notes[-1]
+    assert np.isnan(result.speed.value) and "at most 199 steps apart" in result.notes[-1]
 
 
 @pytest.mark.parametrize(

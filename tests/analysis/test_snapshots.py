@@ -81,8 +81,8 @@ def test_a_field_shows_its_density_and_heading():
     assert shades[0] > 3 * max(shades[1:])
     ax = drawn.axes[0]
     assert ax.images[0].get_array().max() == 9 / 4
-    (arrows,) = ax.collections
-    for place, heading in [((100, 5), (0, 1)), ((100, 35), (-0.5, 0)), ((20, 5), (-0.5, 0))]:
+    (arrows,), sparse = ax.collections, (-0.5 / counts.mean(), 0)
+    for place, heading in [((100, 5), (0, 1)), ((100, 35), sparse), ((20, 5), sparse)]:
         nearest = np.hypot(*(arrows.get_offsets() - place).T).argmin()
         assert (arrows.U[nearest], arrows.V[nearest]) == pytest.approx(heading)
 
@@ -106,7 +106,7 @@ def test_a_movie_shows_each_step_in_turn(tmp_path, suffix, cell):
     assert main(["movie", str(crossing(tmp_path, cell=cell, aspect=2.0)), "-o", str(output)]) == 0
     with Image.open(output) as film:
         centres = [blue_centre(image) for image in ImageSequence.Iterator(film)]
-    assert centres == pytest.approx([0.25, 0.5, 0.75], abs=0.1)
+    assert np.diff(centres) == pytest.approx([0.22, 0.22], abs=0.04)
 
 
 @pytest.mark.parametrize(("cell", "words"), [(None, []), (1, ["--fields"])])

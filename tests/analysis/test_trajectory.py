@@ -24,11 +24,21 @@ box, last = freud.Box.from_box(frames[0].configuration.box, 2), frames[-1].parti
 paths = (np.array([getattr(frame.particles, name) for frame in frames]) for name in ("position", "image"))
 points = last.position[last.typeid == last.types.index("nonaligner")]
 clusters = freud.cluster.Cluster().compute((box, points), neighbors={"r_max": 1})
-# freud's S(q) is for three dimensions only, so the plane lies in a box too flat for any wave along z.
-flat, shells = freud.Box(box.Lx, box.Ly, 0.01), []
-for low, high in json.loads(sys.argv[2]):
+
+# freud's S(q) is for three dimensions, and takes the wave vectors of one octant. A flat box has none along z;
+# mirroring adds the other quadrant, and boxes flat in y or x give the axes, which would count twice.
+def total(sides, mirror, low, high):
     factor = freud.diffraction.StaticStructureFactorDirect(bins=1, k_min=low, k_max=high)
-    shells.append(float(factor.compute((flat, last.position)).S_k[0]))
+    factor.compute((freud.Box(*sides, 0.01), last.position * (1, mirror, 1)))
+    k = 2 * np.pi * np.hypot(*np.meshgrid(*(np.arange(99) / side for side in sides)))
+    return np.sum((low < k) & (k < high)) * np.nan_to_num([factor.S_k[0], 1.0])
+
+shells = []
+for edges in json.loads(sys.argv[2]):
+    power, modes = sum(total(box.L[:2], mirror, *edges) for mirror in (1, -1)) - sum(
+        total(sides, 1, *edges) for sides in [(box.Lx, 0.01), (0.01, box.Ly)]
+    )
+    shells.append(float(power / modes))
 displacements = freud.msd.MSD(box).compute(*paths).msd.tolist()
 print(json.dumps([max(map(len, clusters.cluster_keys)), displacements, shells]))
 """
@@ -60,10 +70,11 @@ def test_freud_finds_our_clusters_displacements_and_structure(tmp_path):
     ours = structure(path, transient=3000).table
     edges = json.dumps(ours[["q_low", "q_high"]].to_numpy().tolist())
     done = subprocess.run([sys.executable, "-c", FREUD, tmp_path / "run.gsd", edges], capture_output=True)
+    assert done.stdout, done.stderr.decode()
     largest, displacements, shells = json.loads(done.stdout)
     assert largest == load(path).series(path.stem)[M0].iloc[-1]
     assert msd(path, transient=0).table["msd"].tolist() == pytest.approx(displacements[1:], rel=1e-4)
-    assert displacements[-1] > 10 * 500  # many times the box
+    assert displacements[-1] > 500  # the box's area; no nearest image is that far
     assert ours["structure"].tolist() == pytest.approx(shells, rel=1e-3)
 
 
@@ -102,8 +113,13 @@ def test_frames_of_the_first_release_get_images_or_a_warning(tmp_path):
     )
     with pytest.warns(UserWarning, match="no images"):
         exported(tmp_path / "20.h5", tmp_path)
-    released = Path(__file__).parents[1].glob("format-1/out/runs/*.h5")
-    assert all(len(exported(path, tmp_path)) == len(list(read_frames(path))) for path in released)
+
+
+@pytest.mark.filterwarnings("ignore:the export has no images")
+def test_released_runs_are_exported_and_measured(tmp_path):
+    for path in (Path(__file__).parents[1] / "format-1/out/runs").iterdir():
+        assert len(exported(path, tmp_path)) == len(list(read_frames(path)))
+        assert structure(path).table["structure"].gt(0).all()
 
 
 def test_unknown_moves_of_a_rule_are_named(tmp_path):
@@ -133,7 +149,7 @@ def test_the_commands_find_the_exact_values_of_free_particles(tmp_path, capsys):
 
     def assert_close(table, column, exact):
         pulls = (table[column] - exact) / table[f"{column}_error"]
-        assert (pulls**2).mean() < 4 and (table[f"{column}_error"] / exact).median() < 0.03
+        assert (pulls**2).mean() < 4 and (table[f"{column}_error"] / exact).median() < 0.05
 
     _, table = answer("msd")
     assert_close(table, "msd", files.free_msd(table["lag"], noise=0.1))

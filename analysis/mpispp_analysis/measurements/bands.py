@@ -13,9 +13,10 @@ FINE = 8  # places tried for each bin
 
 
 class Band(NamedTuple):
-    number: int  # of bands in the box
+    numbers: list[int]  # of bands, in a typical sample of each run
+    wave: int  # how often the strongest density wave fits into the box
     places: list[np.ndarray]  # for each run and sample: where the pattern is, in bins
-    turns: list[np.ndarray]  # and the phase of its wave, in wavelengths
+    turns: list[np.ndarray]  # and the phase of that wave, in wavelengths
     doubt: str
 
 
@@ -30,22 +31,37 @@ def find_band(counts: Sequence[np.ndarray]) -> Band:
     bins, waves = rows.shape[1], fft.rfft(rows)
     waves[:, 0] = 0
     numbers = np.arange(waves.shape[1])
-    count = max(1, int((abs(waves[:, : MOST_BANDS + 1]) ** 2).mean(axis=0).argmax()))
-    turns = -np.angle(waves[:, count]) / (2 * np.pi)
-    places = turns * bins / count
+    wave = max(1, int((abs(waves[:, : MOST_BANDS + 1]) ** 2).mean(axis=0).argmax()))
+    turns = -np.angle(waves[:, wave]) / (2 * np.pi)
+    places = turns * bins / wave
     for _ in range(2 if len(rows) > 2 else 0):
         aligned = waves * np.exp(2j * np.pi * numbers * places[:, None] / bins)
         others = (aligned.sum(axis=0) - aligned) / (len(rows) - 1)
         noise = np.maximum(aligned.var(axis=0), rows[0].sum())
         signal = (1 - 2 * noise / len(rows) / np.maximum(abs(others) ** 2, 1e-30)).clip(0)
-        signal[:, count] = 1
+        signal[:, wave] = 1
         places = fft.irfft(waves * signal * others.conj() / noise, FINE * bins).argmax(axis=1) / FINE
 
-    amplitude = abs(waves[:, count])
+    amplitude = abs(waves[:, wave])
     doubt = ""
     if (amplitude**2).mean() < LEAST_POWER * rows[0].sum():
         doubt = "the density is hardly more uneven than that of random points"
     elif amplitude.mean() < LEAST_STEADINESS * amplitude.std():
-        doubt = "the strongest density wave comes and goes"
+        doubt = "the density's pattern keeps changing, as it does without bands, or if their spacing varies"
     ends = np.cumsum([len(run) for run in counts])[:-1]
-    return Band(count, np.split(places, ends), np.split(turns, ends), doubt)
+    bands = [_number(run, wave, bins) for run in np.split(waves, ends)]
+    return Band(bands, wave, np.split(places, ends), np.split(turns, ends), doubt)
+
+
+def _number(waves: np.ndarray, strongest: int, bins: int) -> int:
+    """How often a smoothed sample rises from the lowest quarter of its range to above the middle: the median.
+
+    Unevenly spaced bands are not as many as the crests of their strongest wave.
+    """
+    smooth = fft.irfft(waves * np.exp(-((np.arange(waves.shape[1]) / (6 * strongest)) ** 2)), bins)
+    rises = []
+    for row in smooth:
+        height = (row - row.min()) / (np.ptp(row) or 1)
+        is_high = height[(height < 0.25) | (height > 0.5)] > 0.5
+        rises.append(np.count_nonzero(is_high & ~np.roll(is_high, 1)))
+    return round(np.median(rises))

@@ -1,6 +1,7 @@
 """Density and order along one axis: across a channel, or along with a moving band."""
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.measurements.bands import Band, find_band
 from mpispp_analysis.measurements.means import ENOUGH_SAMPLES, Measurement, doubts, means
 from mpispp_analysis.measurements.samples import Samples, Take, steady_samples
-from mpispp_analysis.names import require
+from mpispp_analysis.names import listed, require
 from mpispp_analysis.reading.geometry import Geometry
 from mpispp_analysis.reading.motion import top_speed
 from mpispp_analysis.results import UNKNOWN, Estimate, shown
@@ -69,13 +70,22 @@ def profile(
         position = (np.arange(bins) - bins // 2) * width
         if found.doubt:
             warnings = (
-                f"no steady band is seen along {AXES[along]}: {found.doubt}, and following it makes a peak "
-                "out of chance; try a longer box or run, or a profile without band",
+                f"no steady band is seen along {AXES[along]}: {found.doubt}. Following it can make a peak "
+                "out of chance; look at a movie, and try a longer run, a single replica, or no band",
             )
         else:
-            count, speed = found.number, _speed(samples, found, forward, geometry.sides[along] / found.number)
+            wavelength = geometry.sides[along] / found.wave
+            longest_gap = math.ceil(wavelength / 2 / top_speed(samples.attributes)) - 1
+            count, speed = (
+                statistics.mode(found.numbers),
+                _speed(samples, found, forward, wavelength, longest_gap),
+            )
+            if len(numbers := sorted({*found.numbers})) > 1:
+                warnings = (
+                    f"the runs differ in their number of bands ({listed(numbers)}); measure each alone",
+                )
             if math.isnan(speed.value):
-                notes += (f"the {samples.source} are too far apart to follow the band, so it has no speed",)
+                notes += (f"the band's speed needs {samples.source} at most {longest_gap:,} steps apart",)
     if len(geometry.discs):
         notes += ("the density is per area of the slice, discs included",)
     table = _table(slices, math.prod(geometry.sides) / bins)
@@ -146,14 +156,13 @@ def _centred(slices: list[np.ndarray], band: Band) -> list[np.ndarray]:
     return [np.roll(run, bins // 2 - peak, axis=1) for run in shifted]
 
 
-def _speed(samples: Samples, band: Band, forward: list[np.ndarray], wavelength: float) -> Estimate:
+def _speed(
+    samples: Samples, band: Band, forward: list[np.ndarray], wavelength: float, longest_gap: int
+) -> Estimate:
     """From the advance of the phase between samples, if no particle can go half a wavelength meanwhile."""
     series = []
     for take, turns, facing in zip(samples.takes, band.turns, forward, strict=True):
-        if (
-            len(turns) > 1
-            and (gap := take.steps[1] - take.steps[0]) * top_speed(samples.attributes) < wavelength / 2
-        ):
+        if len(turns) > 1 and (gap := take.steps[1] - take.steps[0]) <= longest_gap:
             sign = np.where(facing, 1, -1)
             advance = (np.diff(turns * sign) + 0.5) % 1 - 0.5
             # Within a block, the noise of the phases cancels.

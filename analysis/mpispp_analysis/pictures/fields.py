@@ -20,7 +20,7 @@ def full_scale(field: Field) -> float:
 
 
 def draw_field(field: Field, ax: Axes, darkest: float | None = None) -> None:
-    """An arrow as long as the spacing of the arrows means that all particles near it have its heading."""
+    """An arrow is the mean heading near it, shortened where the density is below its mean."""
     geometry, aspect = field.geometry, drawn_aspect(field.geometry)
     draw_box(geometry, ax)
     image = ax.imshow(
@@ -47,9 +47,7 @@ def draw_field(field: Field, ax: Axes, darkest: float | None = None) -> None:
         (_starts(n, k)[:-1] + _starts(n, k)[1:]) / 2 / n
         for n, k in zip(field.counts.shape, shape, strict=True)
     )
-    heading = momentum / np.maximum(
-        counts[..., None], cells * field.counts.mean() / 4
-    )  # a few strays count less
+    heading = momentum / np.maximum(counts[..., None], cells * field.counts.mean())
     spacing = min(1 / shape[0], 1 / shape[1] / aspect, 0.08 / np.sqrt(aspect))  # as a share of the width
     size = {"scale": 1.1 / spacing, "width": 0.08 * spacing, "headwidth": 3.5, "minlength": 0}
     ax.quiver(
