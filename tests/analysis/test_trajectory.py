@@ -67,7 +67,7 @@ def test_freud_finds_our_clusters_displacements_and_structure(tmp_path):
     keys = {"particles": 400, "density": 0.8, "aspect": 2, "aligner_speed": 0.3, "threshold": 0.55}
     path = run_file(tmp_path, **keys, steps=3000, frame_every=300)  # far enough apart to lap the box
     assert main(["export", str(path), "-o", str(tmp_path / "run.gsd")]) == 0
-    ours = structure(path, transient=3000).table
+    ours = structure(path, transient=3000, q_max=5).table
     edges = json.dumps(ours[["q_low", "q_high"]].to_numpy().tolist())
     done = subprocess.run([sys.executable, "-c", FREUD, tmp_path / "run.gsd", edges], capture_output=True)
     assert done.stdout, done.stderr.decode()
