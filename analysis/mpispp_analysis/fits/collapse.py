@@ -9,24 +9,34 @@ import pandas as pd
 from scipy import special
 
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits import master_curve
-from mpispp_analysis.fits.curves import FEWEST_SIZES, Data, curves, from_size, refuse
+from mpispp_analysis.estimates import Estimate
+from mpispp_analysis.fits.advice import Doubt, Need, advice_for, inherited
+from mpispp_analysis.fits.allowances import with_allowances
+from mpispp_analysis.fits.corrections import KINDS, MODELS, OMEGAS, Choices
+from mpispp_analysis.fits.curves import Data, Window, from_size, refuse, weighted_curves
 from mpispp_analysis.fits.gather import gather
-from mpispp_analysis.fits.master_curve import Fit, Freedom, Points
-from mpispp_analysis.fits.numerics import line, widened
-from mpispp_analysis.results import Estimate, Result, as_row, shown
+from mpispp_analysis.fits.ladder import FEWEST_DEGREES, Rung, climb, rung_at, search, weights_of
+from mpispp_analysis.fits.master_curve import SPLINE_TERMS, Bounds, Points
+from mpispp_analysis.fits.model_average import log_evidence, mixed
+from mpispp_analysis.fits.verdict import cross, doubts_of
+from mpispp_analysis.reading.columns import Columns
+from mpispp_analysis.results import Result, as_row, shown
 
-NAMES = ("critical_point", "one_over_nu", "exponent", "correction")
-WINDOWS = (1.0, 0.8, 0.64, 0.5, 0.4, 0.3, 0.22)  # shares of the points, nearest the critical point first
-FEWEST_DEGREES = 5
-STRICTER = ((1, 0), (2, 0), (0, 1), (0, 2))  # rungs, in size and in window, that test a result
-REJECTED = 1e-3  # p-value
+NAMES = ("critical_point", "one_over_nu", "exponent")
+LIMITS = ((-np.inf, np.inf), (1e-3, 10), (-20, 20))
+TRIAL_OMEGAS = np.geomspace(0.1, 4, 12)
 HOPELESS = 25  # χ² per degree of freedom
+
+Fixed = tuple[float | None, float | None, float | None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Collapse(Result):
-    """`points` has the data, their scaled `x`, `y` and `y_error`, and whether the fit `used` them."""
+    """The estimates are averages over many fits, and the other fields describe the likeliest of them.
+
+    `points` has the data, their scaled `x`, `y` and `y_error`, whether that fit `used` them, and if so their
+    `residual`, in errors. `terms` has the strength of each kind of correction, relative to what it corrects.
+    """
 
     critical_point: Estimate = shown("critical point")
     one_over_nu: Estimate = shown("1/ν")
@@ -37,16 +47,22 @@ class Collapse(Result):
     p_value: float | None = shown("p-value")
     min_size: float = shown("smallest size used")
     window: float = shown("window (share of points)")
+    control_range: tuple[float, float] = shown("control values used")
     stability: pd.DataFrame = shown("With other windows and smallest sizes")
+    terms: pd.DataFrame = field(repr=False)
     points: pd.DataFrame = field(repr=False)
 
 
-class Trial(NamedTuple):
-    min_size: float
-    window: float
-    used: np.ndarray
-    fit: Fit
-    misfit: float  # the factor by which the variances of the data must be too small
+class Solution(NamedTuple):
+    """`points` have their errors multiplied by `noise`, and `best` is the rung with the most weight."""
+
+    points: Points
+    noise: float
+    choices: Choices
+    rungs: list[Rung]
+    weights: np.ndarray
+    best: Rung
+    estimates: list[Estimate]
 
 
 def collapse(
@@ -55,229 +71,247 @@ def collapse(
     critical_point: float | None = None,
     one_over_nu: float | None = None,
     exponent: float | None = None,
-    correction: float | bool = False,
+    correction: float | bool | None = None,
     column: str | None = None,
     control: str | None = None,
+    columns: Columns | None = None,
+    window: Window | None = None,
 ) -> Collapse:
-    """Fit value = size^exponent F[(control − critical_point) size^(1/ν)].
+    """Fit value = size^exponent F[(control − critical_point) size^(1/ν)], allowing for corrections.
 
-    The tables have the columns size, control, value and, optionally, error; a file for one size may
-    have that in its name instead. For results or a summary, `column` names the value. A parameter that
-    is given stays fixed. `correction` adds size^−ω G(x) to F, with that ω, or a fitted one if True.
-    Unless `min_size` is given, small sizes are dropped where they spoil the fit.
+    The tables have the columns size, control, value and, optionally, error, or `columns` says which these
+    are; a file for one size may have that in its name instead. For results or a summary, `column` names the
+    value. A parameter that is given stays fixed. Corrections size^−ω G(x) may have any ω, unless
+    `correction` gives one, is True to estimate one, or is False to leave them out. `window` = (low, high)
+    limits the control values. Unless `min_size` is given, small sizes are dropped where they spoil the fit.
     """
-    table, notes = gather(tables, column=column, control=control)
-    weighted = "error" in table
-    table = from_size(table, min_size)
-    points = curves(table.assign(value_error=table.get("error", 1.0)), "control", "value")
-    if not weighted:
-        points["error"] = _assumed_errors(points)
-        notes.append("the data have no errors, so their scatter about the fit sets those of the result")
-    fixed = (critical_point, one_over_nu, exponent, None if correction is True else float(correction))
-    return fit_collapse(points, fixed, weighted=weighted, all_sizes=min_size is not None, notes=tuple(notes))
+    table, notes = gather(tables, columns=columns, column=column, control=control)
+    return fit_collapse(
+        weighted_curves(table, min_size, window),
+        (critical_point, one_over_nu, exponent),
+        correction,
+        all_sizes=min_size is not None,
+        notes=notes,
+    )
 
 
 def fit_collapse(
     table: pd.DataFrame,
-    fixed: tuple[float | None, ...] = (None, None, None, 0.0),
+    fixed: Fixed = (None, None, None),
+    correction: float | bool | None = None,
     *,
-    guess: tuple[float, ...] | None = None,
-    weighted: bool = True,
+    guess: Sequence[float] | None = None,
     all_sizes: bool = False,
-    notes: tuple[str, ...] = (),
+    notes: Sequence[str] = (),
 ) -> Collapse:
-    """Fit a ladder of windows and smallest sizes, and report the one that best earns its data."""
+    """The collapse of sorted curves. Errors of NaN throughout mean that the data have none."""
+    notes, weighted = list(notes), bool(table["error"].notna().any())
     exact = table["error"] == 0
     if 2 * exact.sum() > len(table):
         refuse(table, exact, "the error is zero; give real errors, or leave out the column")
-    warnings = [f"{exact.sum()} points with an error of zero were left out"] if exact.any() else []
+    if exact.any():
+        notes.append(f"{exact.sum()} points with an error of zero were left out")
+    if not weighted:
+        notes.append("the data have no errors, so their scatter about the fit sets those of the result")
     table = from_size(table[~exact], None)
     points = Points(*table[list(Points._fields)].to_numpy().T)
-    freedom = _freedom(points, fixed)
-    start = _search(points, freedom) if guess is None else np.array(guess)
-    trials = _ladder(points, start, freedom, weighted)
-    allowed = [t for t in trials if not all_sizes or t.min_size == points.size.min()]
-    fitting = min(allowed, key=_score)
-    _refuse_failure(fitting, points, weighted)
-    best = _with_margin(fitting, allowed)
-    shifts = [_shifts(best, fitting), *(_shifts(trial, best) for trial in _near(best, trials, STRICTER))]
-    estimates = [widened(value, [shift[k] for shift in shifts]) for k, value in enumerate(_estimates(best))]
-    _refuse_vague(estimates, points)
-    fit = best.fit
-    p_value = float(special.chdtrc(fit.degrees, fit.chi_squared))
-    if weighted and p_value < REJECTED:
-        warnings.append(
-            f"the curves collapse only if their errors are {best.misfit**0.5:.2g} times larger, as assumed; "
-            "try larger sizes, or a correction to scaling"
+    choices = Choices(_bounds(points, fixed), _omegas(correction), float(np.ptp(points.control)))
+    found = inherited(table)
+    try:
+        solution = _checked(_solve(points, choices, guess, all_sizes), weighted)
+    except AnalysisError as error:
+        if (dimensionless := _dimensionless(points, choices, all_sizes)) is None:
+            raise error.advising(advice_for([Doubt("", Need.RANGE), *found], table)) from None
+        solution = dimensionless
+        reason = (
+            "the data fix no critical point unless the value is dimensionless, so the exponent was set to 0"
         )
-    if fit.at_bound[3]:
-        warnings.append("the data do not determine ω; fix it, or leave out the correction")
-    scale = points.size ** -fit.parameters[2]
-    x = master_curve.scaled_control(points, fit.parameters)
-    return Collapse(
-        critical_point=estimates[0],
-        one_over_nu=estimates[1],
-        exponent=estimates[2],
-        correction=estimates[3] if freedom.high[3] else None,
-        reduced_chi_squared=round(fit.chi_squared / fit.degrees, 2) if weighted else None,
-        degrees_of_freedom=fit.degrees,
-        p_value=float(f"{p_value:.2g}") if weighted else None,
-        min_size=best.min_size,
-        window=best.window,
-        stability=_stability(trials, best, weighted),
-        points=table.assign(
-            x=x, y=points.value * scale, y_error=points.error * scale * weighted, used=best.used
-        ),
-        notes=notes,
-        warnings=tuple(warnings),
-    )
+        found.append(Doubt(f"{reason}; if that is right, say so with --exponent 0, or else widen the range"))
+    best, estimates = solution.best, solution.estimates
+    found += doubts_of(solution.points, solution.rungs, best, estimates)
+    if weighted and (solution.noise > 1 or not best.fits):
+        factor = solution.noise * max(1, best.misfit) ** 0.5
+        reason = f"the curves collapse only if their errors are {factor:.2g} times larger, as assumed"
+        found.append(Doubt(f"{reason}; check the errors, or add larger sizes"))
+    if best.shared_noise > 1:
+        notes.append(
+            "neighbouring points share their noise, as after reweighting, so the errors were widened"
+        )
+    omega = None if not correction else Estimate(float(correction), 0.0)
+    if correction is True:
+        omega = _omega(solution)
+        if not omega.error < omega.value / 2:
+            found.append(Doubt("the data do not determine ω; fix it, or leave out the option"))
+    return _result(table, solution, omega, found, notes)
 
 
-def _assumed_errors(points: pd.DataFrame) -> pd.Series:
-    """Weights for data without errors: equal along a curve, and in proportion to its typical value."""
-    return points["value"].abs().groupby(points["size"]).transform("mean").replace(0, 1) * 1e-3
+def _omegas(correction: float | bool | None) -> tuple[float, ...]:
+    if correction is None or correction is True:
+        return OMEGAS
+    if not 0 <= correction <= 10:
+        raise AnalysisError(f"correction = {correction} is out of range, which is 0 to 10")
+    return (float(correction), 2.0 * correction) if correction else ()
 
 
-def _freedom(points: Points, fixed: tuple[float | None, ...]) -> Freedom:
-    low = np.array([points.control.min(), 0.02, -8, 0.1])
-    high = np.array([points.control.max(), 5, 8, 4])
-    limits = ((-np.inf, np.inf), (1e-3, 10), (-20, 20), (0, 10))
-    for k, (value, (least, most)) in enumerate(zip(fixed, limits, strict=True)):
+def _bounds(points: Points, fixed: Fixed) -> Bounds:
+    low, high = np.array([points.control.min(), 0.02, -8]), np.array([points.control.max(), 5, 8])
+    for k, (value, (least, most)) in enumerate(zip(fixed, LIMITS, strict=True)):
         if value is not None:
             if not (least <= value <= most and np.isfinite(value)):
                 raise AnalysisError(f"{NAMES[k]} = {value} is out of range, which is {least} to {most}")
             low[k] = high[k] = value
-    freedom = Freedom(low, high)
     per_size = np.unique(points.size, return_counts=True)[1]
-    if master_curve.degrees_of_freedom(len(points.size), freedom) < FEWEST_DEGREES or per_size.max() < 3:
+    if len(points.size) < FEWEST_DEGREES + SPLINE_TERMS[0] + fixed.count(None) or per_size.max() < 3:
         raise AnalysisError(f"too few points for a collapse: {len(points.size)}; add control values")
     if np.ptp(points.value) == 0:
         raise AnalysisError("no transition in range: every value is the same")
-    return freedom
+    return Bounds(low, high)
 
 
-def _search(points: Points, freedom: Freedom) -> np.ndarray:
-    """A starting guess: refine the best of a grid, with errors loosened so that no few points dominate."""
-    sizes = np.unique(points.size)
-    sizes = sizes[-max(FEWEST_SIZES, len(sizes) // 2) :]
-    points = points.where(points.size >= sizes[0])
-    each = [points.where(points.size == size) for size in sizes]
-    typical = np.concatenate([np.full(len(curve.size), abs(curve.value).mean()) for curve in each])
-    loose = points._replace(error=np.hypot(points.error, 0.01 * (abs(points.value) + typical)))
-    guesses = []
-    for critical in np.quantile(points.control, np.linspace(0.04, 0.96, 17)).clip(
-        freedom.low[0], freedom.high[0]
-    ):
-        values = np.array([abs(np.interp(critical, curve.control, curve.value)) for curve in each])
-        slope = line(np.log(sizes), np.log(values + 1e-300), np.ones(len(sizes))).slope
-        guesses += [
-            np.clip([critical, one_over_nu, slope, 1], freedom.low, freedom.high)
-            for one_over_nu in (0.25, 0.5, 0.9, 1.5, 2.5)
+def _solve(points: Points, choices: Choices, guess: Sequence[float] | None, all_sizes: bool) -> Solution:
+    weighted = not np.isnan(points.error).all()
+    start = (
+        np.array(guess)
+        if guess
+        else search(points._replace(error=np.nan_to_num(points.error)), choices.bounds)
+    )
+    start = start.clip(*choices.bounds)
+    if not weighted:
+        points = with_assumed_errors(points, start, choices)
+    rungs, noise = climb(points, start, choices), 1.0
+    least = min(rungs, key=lambda rung: rung.most_misfit)
+    if not least.fits and least.misfit < HOPELESS:
+        noise = least.misfit**0.5
+        points = points._replace(error=noise * points.error)
+        rungs = climb(points, start, choices)
+    allowed = [rung for rung in rungs if not all_sizes or rung.place[0] == 0]
+    weights = np.pad(weights_of(allowed), (0, len(rungs) - len(allowed)))
+    best = rungs[weights.argmax()]
+    mixture = mixed([rung.average.mixture for rung in rungs], weights)
+    return Solution(
+        points, noise, choices, rungs, weights, best, with_allowances(mixture, rungs, best, choices)
+    )
+
+
+def with_assumed_errors(points: Points, start: np.ndarray, choices: Choices) -> Points:
+    """Errors from the scatter about a fit: all equal, or in proportion to each curve's mean or each value."""
+    typical = pd.Series(abs(points.value)).groupby(points.size).transform("mean").to_numpy()
+    typical = np.where(typical > 0, typical, typical.max())
+    shapes = [typical, np.full_like(typical, typical.mean()), np.hypot(points.value, 0.01 * typical)]
+    errors, everything = 0.01 * typical, np.ones(len(typical), bool)
+    for _ in range(3):
+        rung = rung_at((0, 0), points._replace(error=errors), everything, start, choices)
+        residuals = rung.fit.residuals * errors
+        scaled = [
+            shape * max(1e-4, np.linalg.norm(residuals / shape) / rung.average.degrees**0.5)
+            for shape in shapes
         ]
-    plain = Freedom(freedom.low * [1, 1, 1, 0], freedom.high * [1, 1, 1, 0])
-    guesses.sort(key=lambda guess: np.sum(master_curve.residuals(loose, guess * [1, 1, 1, 0]) ** 2))
-    best = min((master_curve.fit(loose, guess, plain) for guess in guesses[:4]), key=lambda f: f.chi_squared)
-    return np.append(best.parameters[:3], 1)
+        errors = min(scaled, key=lambda each: np.log(each).sum())
+    return points._replace(error=errors)
 
 
-def _ladder(points: Points, start: np.ndarray, freedom: Freedom, weighted: bool) -> list[Trial]:
-    trials = []
-    for min_size in np.unique(points.size)[: 1 - FEWEST_SIZES]:
-        guess = start
-        for window in WINDOWS:
-            used = _window(points, guess, min_size, window)
-            if master_curve.degrees_of_freedom(used.sum(), freedom) < FEWEST_DEGREES:
-                break
-            fit = master_curve.fit(points.where(used), guess, freedom)
-            misfit = max(fit.chi_squared / fit.degrees, 1 if weighted else 1e-12)
-            trials.append(Trial(float(min_size), window, used, fit, misfit))
-            guess = fit.parameters if misfit < HOPELESS and not fit.at_bound[:3].any() else start
-    return trials
-
-
-def _window(points: Points, parameters: np.ndarray, min_size: float, share: float) -> np.ndarray:
-    """The share of the points with the smallest |x|, and at least three of each size."""
-    distance = pd.Series(abs(master_curve.scaled_control(points, parameters)))
-    large = points.size >= min_size
-    nearest = distance.groupby(points.size).rank(method="first") <= 3
-    return large & ((distance <= distance[large].quantile(share)) | nearest).to_numpy()
-
-
-def _score(trial: Trial) -> float:
-    """An upper bound on the misfit. More data tighten it, for as long as they fit."""
-    return trial.misfit * (1 + 3 * np.sqrt(2 / trial.fit.degrees))
-
-
-def _with_margin(best: Trial, trials: list[Trial]) -> Trial:
-    """Go one rung further from any data that do not fit: corrections bias a fit before χ² shows them."""
-    failed = [t for t in trials if special.chdtrc(t.fit.degrees, t.fit.chi_squared / best.misfit) < REJECTED]
-    by_size = any(t.window == best.window and t.min_size < best.min_size for t in failed)
-    by_window = any(t.min_size == best.min_size and t.window > best.window for t in failed)
-    return _near(best, trials, [(by_size, by_window), (by_size, 0), (0, by_window), (0, 0)])[0]
-
-
-def _near(best: Trial, trials: list[Trial], steps: Sequence[tuple[int, int]]) -> list[Trial]:
-    """The sound fits that lie these numbers of rungs beyond the best, in size and in window."""
-    sizes = sorted({trial.min_size for trial in trials})
-    by_rungs = {
-        (
-            sizes.index(t.min_size) - sizes.index(best.min_size),
-            WINDOWS.index(t.window) - WINDOWS.index(best.window),
-        ): t
-        for t in trials
-        if not t.fit.at_bound[:3].any()
-    }
-    return [by_rungs[step] for step in steps if step in by_rungs]
-
-
-def _estimates(trial: Trial) -> list[Estimate]:
-    errors = trial.fit.errors * np.sqrt(trial.misfit)
-    return [Estimate(*pair) for pair in zip(trial.fit.parameters.tolist(), errors.tolist(), strict=True)]
-
-
-def _shifts(trial: Trial, best: Trial) -> list[Estimate]:
-    """A fit to a subset differs from the fit to the whole by the difference of their variances."""
-    return [
-        Estimate(part.value - whole.value, max(part.error**2 - whole.error**2, whole.error**2 / 4) ** 0.5)
-        for part, whole in zip(_estimates(trial), _estimates(best), strict=True)
-    ]
-
-
-def _refuse_failure(best: Trial, points: Points, weighted: bool) -> None:
-    span = f"from {points.control.min():.6g} to {points.control.max():.6g}"
-    if best.fit.at_bound[0]:
+def _checked(solution: Solution, weighted: bool) -> Solution:
+    """Raise unless the solution is an answer."""
+    control, best = solution.points.control, solution.best
+    critical, one_over_nu, _ = solution.estimates
+    span = f"from {control.min():.6g} to {control.max():.6g}"
+    reached = solution.choices.bounds.reached(best.fit.coefficients)
+    if weighted and best.misfit > HOPELESS and min(rung.misfit for rung in solution.rungs) > HOPELESS:
         raise AnalysisError(
-            f"no transition in range: the best critical point is at an end of the data, {span}"
+            f"the curves do not collapse: χ² per degree of freedom is {best.misfit:.0f} at best. Either "
+            f"there is no transition {span}, or the errors are far too small"
         )
-    if best.fit.at_bound[1:3].any():
+    if critical.error and (reached[0] or not control.min() < critical.value < control.max()):
+        raise AnalysisError(
+            f"no transition in range: the best critical point is at an end of the data, {span}; widen the range"
+        )
+    slopes = [rung.average.estimates[1] for rung in solution.rungs]
+    if reached[2] or not 0 < one_over_nu.value < 10 or all(3 * each.error > each.value for each in slopes):
         raise AnalysisError(
             f"no transition in range: {span} the curves do not sharpen as a power of the size"
         )
-    if weighted and best.misfit > HOPELESS:
-        raise AnalysisError(
-            f"the curves do not collapse: χ² per degree of freedom is {best.misfit:.0f} at best. Either "
-            f"there is no transition {span}, or the errors are far too small, or it needs --correction"
-        )
-
-
-def _refuse_vague(estimates: list[Estimate], points: Points) -> None:
-    critical, one_over_nu = estimates[:2]
-    if 4 * critical.error > np.ptp(points.control) or 3 * one_over_nu.error > one_over_nu.value:
+    if not 4 * critical.error < np.ptp(control):
         raise AnalysisError(
             f"no transition is resolved: the critical point would be {critical} and 1/ν {one_over_nu}; "
             "widen the range, or add sizes or statistics"
         )
+    return solution
 
 
-def _stability(trials: list[Trial], best: Trial, weighted: bool) -> pd.DataFrame:
+def _dimensionless(points: Points, choices: Choices, all_sizes: bool) -> Solution | None:
+    """The answer with an exponent of 0, if the curves cross.
+
+    Curves that are nearly straight can trade the exponent for the critical point, which leaves both open.
+    """
+    noise = np.nan_to_num(points.error, nan=np.ptp(points.value) / 200)
+    if not (choices.bounds.free[2] and cross(points._replace(error=noise))):
+        return None
+    bounds = Bounds(choices.bounds.low * [1, 1, 0], choices.bounds.high * [1, 1, 0])
+    try:
+        solution = _checked(_solve(points, choices._replace(bounds=bounds), None, all_sizes), True)
+    except AnalysisError:
+        return None
+    return solution if solution.best.fits else None
+
+
+def _omega(solution: Solution) -> Estimate:
+    """The mean and spread of ω, weighted by the evidence of a fit to every size with that ω alone."""
+    rung = next((rung for rung in solution.rungs if rung.fits), solution.best)
+    trials = (solution.choices._replace(omegas=(omega,)) for omega in TRIAL_OMEGAS)
+    weights = special.softmax([log_evidence(rung.fit, choices) for choices in trials])
+    mean = weights @ TRIAL_OMEGAS
+    return Estimate(float(mean), float(np.sqrt(weights @ (TRIAL_OMEGAS - mean) ** 2 + (0.1 * mean) ** 2)))
+
+
+def _result(
+    table: pd.DataFrame, solution: Solution, omega: Estimate | None, found: list[Doubt], notes: list[str]
+) -> Collapse:
+    points, best, weighted = solution.points, solution.best, bool(table["error"].notna().any())
+    critical, one_over_nu, exponent = solution.estimates
+    chi_squared, degrees = best.fit.chi_squared * solution.noise**2, best.average.degrees
+    scale, residuals = points.size**-exponent.value, np.full(len(table), np.nan)
+    residuals[best.used] = best.fit.residuals * solution.noise
+    errors = points.error / solution.noise
+    return Collapse(
+        critical_point=critical,
+        one_over_nu=one_over_nu,
+        exponent=exponent,
+        correction=omega,
+        reduced_chi_squared=round(chi_squared / degrees, 2) if weighted else None,
+        degrees_of_freedom=round(degrees),
+        p_value=float(f"{special.chdtrc(degrees, chi_squared):.2g}") if weighted else None,
+        min_size=best.min_size,
+        window=best.window,
+        control_range=(float(best.fit.points.control.min()), float(best.fit.points.control.max())),
+        stability=_stability(solution, weighted),
+        terms=pd.DataFrame(
+            {"term": KINDS, "strength": np.exp(best.average.weights @ np.log(MODELS.strengths))}
+        ),
+        points=table.assign(
+            error=errors,
+            x=(points.control - critical.value) * points.size**one_over_nu.value,
+            y=points.value * scale,
+            y_error=errors * scale * weighted,
+            used=best.used,
+            residual=residuals,
+        ),
+        notes=tuple(notes),
+        warnings=tuple(map(str, found)),
+        advice=advice_for(found, table, critical.value, one_over_nu.value),
+    )
+
+
+def _stability(solution: Solution, weighted: bool) -> pd.DataFrame:
+    best = solution.best
     return pd.DataFrame(
         as_row(
-            min_size=trial.min_size,
-            window=trial.window,
-            points=int(trial.used.sum()),
-            **dict(zip(NAMES[:3], _estimates(trial), strict=False)),
-            reduced_chi_squared=round(trial.fit.chi_squared / trial.fit.degrees, 2) if weighted else np.nan,
+            min_size=rung.min_size,
+            window=rung.window,
+            points=int(rung.used.sum()),
+            **dict(zip(NAMES, rung.average.estimates, strict=True)),
+            reduced_chi_squared=round(rung.misfit * solution.noise**2, 2) if weighted else np.nan,
+            weight=round(weight, 2),
         )
-        for trial in trials
-        if trial.min_size == best.min_size or trial.window == best.window
+        for rung, weight in zip(solution.rungs, solution.weights.tolist(), strict=True)
+        if rung.min_size == best.min_size or rung.window == best.window or weight > 0.05
     )

@@ -15,6 +15,7 @@ from mpispp_analysis.reading.runs import Runs, load
 from mpispp_analysis.reading.tables import read_table
 
 Data: TypeAlias = Results | pd.DataFrame
+Window: TypeAlias = tuple[float, float]
 FEWEST_SIZES = 3  # two sizes fit any power law
 
 
@@ -88,6 +89,36 @@ def curves(table: pd.DataFrame, control: str | None, name: str) -> pd.DataFrame:
     refuse(found, found["error"] < 0, f"the error of {name} is negative")
     refuse(found, found.duplicated(["size", "control"]), "a point appears twice; are two data sets mixed?")
     return found.sort_values(["size", "control"])
+
+
+def weighted_curves(table: pd.DataFrame, min_size: float | None, window: Window | None) -> pd.DataFrame:
+    """The curves of a gathered table, with any flags. If it has no errors, they are NaN."""
+    table = from_size(within(table, "control", window), min_size)
+    points = curves(table.assign(value_error=table.get("error", 1.0)), "control", "value")
+    points = points.join(table.filter(["flags"]))
+    points.attrs = table.attrs
+    return points if "error" in table else points.assign(error=np.nan)
+
+
+def within(table: pd.DataFrame, control: str, window: Window | None) -> pd.DataFrame:
+    """The rows whose control lies in the window, its ends included."""
+    if window is None:
+        return table
+    try:
+        low, high = map(float, window)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise AnalysisError(f"a window is two numbers, the lower one first, not {window}")
+    controls = numbers(table, control)
+    slack = 1e-9 * (controls.max() - controls.min())
+    kept = ~((controls < low - slack) | (controls > high + slack))
+    if controls[kept].nunique() < 3:
+        raise AnalysisError(
+            f"the window from {low:.10g} to {high:.10g} holds {controls[kept].nunique()} control values, and a "
+            f"fit needs 3; the data run from {controls.min():.10g} to {controls.max():.10g}"
+        )
+    return table[kept]
 
 
 def refuse(points: pd.DataFrame, bad: pd.Series, cause: str) -> None:

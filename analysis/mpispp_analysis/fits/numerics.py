@@ -15,6 +15,7 @@ from mpispp_analysis.results import UNKNOWN, Estimate
 DRAWS = 400
 GRID = 241
 SIGNIFICANT = 2.0  # standard errors
+REJECTED = 1e-3  # p-value
 
 
 class Line(NamedTuple):

@@ -93,7 +93,7 @@ def scaling(
     )
     warnings += _weaknesses(best, nu, len(sizes) - first)
     try:
-        guess = (critical.value, 1 / nu.value if np.isfinite(nu.value) else 0.5, -beta.value, 0.0)
+        guess = (critical.value, 1 / nu.value if np.isfinite(nu.value) else 0.5, -beta.value)
         joint = fit_collapse(used, guess=guess)
         warnings += _disagreement("the joint collapse", joint.critical_point, critical)
     except AnalysisError as error:

@@ -1,0 +1,194 @@
+"""Fits of one collapse to ever fewer sizes and ever narrower windows, and the weight that each deserves.
+
+A choice of data has the weight exp(−AIC/2), with AIC = χ² + 2 (parameters) + CUT (points left out), after
+Jay and Neil, Phys. Rev. D 103, 114502 (2021).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from mpispp_analysis.estimates import Estimate
+from mpispp_analysis.fits.corrections import KINDS, MODELS, Choices
+from mpispp_analysis.fits.curves import FEWEST_SIZES
+from mpispp_analysis.fits.master_curve import MAIN, WIDTH, Bounds, Fit, Points, Term, minimised, pure_scaling
+from mpispp_analysis.fits.model_average import Average, averaged, solved_with
+from mpispp_analysis.fits.numerics import REJECTED, line
+
+WINDOWS = (1.0, 0.8, 0.64, 0.5, 0.4, 0.3, 0.22)  # shares of the points, nearest the critical point first
+FEWEST_DEGREES = 5
+FEWEST_POINTS = FEWEST_DEGREES + 4 + MAIN  # the simplest spline has 4 terms
+MOST_SMALLEST_SIZES = 6
+CUT = 1.3  # Jay and Neil take 2. A point that fits adds 1, so less gives stricter choices of data more say
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """One choice of data. Its `place` counts the steps to larger sizes, and those to narrower windows."""
+
+    place: tuple[int, int]
+    used: np.ndarray
+    average: Average
+    choices: Choices
+
+    @property
+    def fit(self) -> Fit:
+        return self.average.fit
+
+    @property
+    def min_size(self) -> float:
+        return float(self.fit.points.size.min())
+
+    @property
+    def window(self) -> float:
+        return WINDOWS[self.place[1]]
+
+    @property
+    def misfit(self) -> float:
+        """χ² per degree of freedom."""
+        return self.fit.chi_squared / self.average.degrees
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.average.degrees, self.fit.chi_squared))
+
+    @property
+    def fits(self) -> bool:
+        return self.p_value > REJECTED
+
+    @property
+    def waves(self) -> float:
+        """The correlation of neighbouring residuals, in its standard errors (the Durbin–Watson test)."""
+        residuals, same = self.fit.residuals, np.diff(self.fit.points.size) == 0
+        correlation = (residuals[1:] * residuals[:-1])[same].mean() / (np.mean(residuals**2) + 1e-300)
+        return float(correlation * same.sum() ** 0.5)
+
+    @property
+    def strained(self) -> bool:
+        """Whether the data rule out that the corrections in the size are small."""
+        return bool(self.average.weights[MODELS.small].sum() < REJECTED)
+
+    @property
+    def shared_noise(self) -> float:
+        """The factor by which noise that neighbouring points share raises a variance: (1 + ρ)/(1 − ρ).
+
+        Such noise leaves residuals that are smooth and too small. Half their mean square step is 1 − ρ.
+        """
+        if not (self.waves > 1.5 and 0.01 < self.misfit <= 0.8):
+            return 1.0
+        same = np.diff(self.fit.points.size) == 0
+        step = np.mean(np.diff(self.fit.residuals)[same] ** 2) / 2
+        return float(np.clip(2 / step - 1, 1, max(1, len(same) / (1 + np.sum(~same)) / 2)))
+
+    @cached_property
+    def drift(self) -> Estimate:
+        """The effective 1/ν at the largest size less that at the smallest.
+
+        It is the coefficient of a parabola in ln size that replaces the corrections to the curves' width.
+        """
+        fit, logs = self.fit, self.fit.points.log_size
+        parabola = Term(WIDTH, (logs - (logs.min() + logs.max()) / 2) ** 2 / (2 * np.ptp(logs)))
+        priors = np.where(self.average.kinds == KINDS.index("width"), 0, fit.priors[MAIN:])
+        values, covariance = solved_with(fit, np.append(priors, np.inf), self.choices, fit.moves([parabola]))
+        return Estimate(float(values[-1]), float(covariance[-1, -1] * max(1, self.misfit)) ** 0.5)
+
+    @property
+    def slows(self) -> bool:
+        """Whether the curves sharpen ever more slowly, as they do wherever there is no power law."""
+        return bool(-self.drift.value > max(2.5 * self.drift.error, 0.03 * self.fit.coefficients[1]))
+
+    @property
+    def good(self) -> bool:
+        return self.fits and not self.strained and not self.slows
+
+    @property
+    def most_misfit(self) -> float:
+        """An upper bound on the misfit. More data tighten it, for as long as they fit."""
+        return self.misfit * (1 + 3 * (2 / self.average.degrees) ** 0.5)
+
+    def criterion(self, variance: float) -> float:
+        parameters = self.used.sum() - self.average.degrees
+        return float(self.fit.chi_squared / variance + 2 * parameters + CUT * (~self.used).sum())
+
+    def steps_to(self, place: tuple[int, int]) -> int:
+        """How many steps stricter that choice is; −1 if it holds data that this one lacks."""
+        rows, columns = place[0] - self.place[0], place[1] - self.place[1]
+        return rows + columns if min(rows, columns) >= 0 else -1
+
+
+def search(points: Points, bounds: Bounds) -> np.ndarray:
+    """A starting guess: refine the best of a grid, with errors loosened so that no few points dominate."""
+    sizes = np.unique(points.size)
+    sizes = sizes[-max(FEWEST_SIZES, len(sizes) // 2) :]
+    points = points.where(points.size >= sizes[0])
+    each = [points.where(points.size == size) for size in sizes]
+    typical = np.concatenate([np.full(len(curve.size), abs(curve.value).mean()) for curve in each])
+    loose = points._replace(error=np.hypot(points.error, 0.01 * (abs(points.value) + typical)))
+    terms, knots = pure_scaling(loose), int(np.clip(len(loose.size) // 4, 4, 12))
+    places = np.quantile(points.control, np.linspace(0.04, 0.96, 15)).clip(bounds.low[0], bounds.high[0])
+    fits = []
+    for critical in np.unique(places):
+        values = np.array([abs(np.interp(critical, curve.control, curve.value)) for curve in each])
+        slope = line(np.log(sizes), np.log(values + 1e-300), np.ones(len(sizes))).slope
+        guesses = [np.clip([critical, one_over_nu, slope], *bounds) for one_over_nu in (0.35, 0.8, 1.6)]
+        fits.append(min((Fit(loose, terms, guess, knots) for guess in guesses), key=lambda fit: fit.cost))
+    fits = [minimised(fit, bounds) for fit in sorted(fits, key=lambda fit: fit.cost)[:3]]
+    fits = [minimised(Fit(loose, terms, fit.coefficients, knots), bounds) for fit in fits]
+    return min(fits, key=lambda fit: fit.cost).coefficients
+
+
+def climb(points: Points, start: np.ndarray, choices: Choices) -> list[Rung]:
+    """The rungs, for each smallest size up to one past the first good one: the rest only lose data."""
+    sizes = np.unique(points.size)[: 1 - FEWEST_SIZES]
+    sizes = sizes[np.unique(np.linspace(0, len(sizes) - 1, MOST_SMALLEST_SIZES).round().astype(int))]
+    rungs = [rung_at((0, 0), points, np.ones(len(points.size), bool), start, choices)]
+    for row, min_size in enumerate(sizes):
+        for column in range(row == 0, len(WINDOWS)):
+            used = _window(points, start, min_size, WINDOWS[column])
+            ends = (rung for rung in rungs if rung.good and (rung.place[0] == row or rung is rungs[0]))
+            if used.sum() < FEWEST_POINTS or any(rung.steps_to((row, column)) > 1 for rung in ends):
+                break
+            if np.array_equal(used, rungs[-1].used):
+                continue
+            rung = rung_at((row, column), points, used, start, choices)
+            if rung.average.degrees < FEWEST_DEGREES:
+                break
+            rungs.append(rung)
+    return rungs
+
+
+def rung_at(
+    place: tuple[int, int], points: Points, used: np.ndarray, start: np.ndarray, choices: Choices
+) -> Rung:
+    chosen = points.where(used)
+    pure = Fit(chosen, pure_scaling(chosen), start, int(np.clip(used.sum() // 4, 4, 15)))
+    return Rung(place, used, averaged(minimised(pure, choices.bounds), choices), choices)
+
+
+def weights_of(rungs: list[Rung]) -> np.ndarray:
+    """Corrections bias a fit before χ² shows them, so a rung next to a bad one counts only if it must."""
+    good, fits = np.array([(rung.good, rung.fits) for rung in rungs]).T
+    if fits.any() and not good.any():
+        return fits / fits.sum()
+    bad = [rung for rung in rungs if not rung.good]
+    clear = np.array([all(other.steps_to(rung.place) != 1 for other in bad) for rung in rungs])
+    allowed = next(each for each in (good & clear, good, ~good) if each.any())
+    variance = float(np.clip(min(rung.most_misfit for rung in rungs), 0.1, 1))  # errors may be overstated
+    return special.softmax(np.where(allowed, [-rung.criterion(variance) / 2 for rung in rungs], -np.inf))
+
+
+def _window(points: Points, start: np.ndarray, min_size: float, share: float) -> np.ndarray:
+    """The share of the points that lie nearest the critical point, and at least four of each size.
+
+    Analytic terms grow with the distance in the control, and F is hardest to follow at a large |x|.
+    The distance here is the geometric mean of the two.
+    """
+    distance = abs(points.control - start[0]) * points.size ** (start[1] / 2)
+    large = points.size >= min_size
+    used = large & (distance <= np.quantile(distance[large], share))
+    for size in np.unique(points.size[large]):
+        rows = np.flatnonzero(points.size == size)
+        used[rows[np.argsort(distance[rows])[:4]]] = True
+    return used
