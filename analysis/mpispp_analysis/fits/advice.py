@@ -1,14 +1,15 @@
 """Reasons to doubt a fit, and the sweep that would settle them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import Advice
+from mpispp_analysis.estimates import Estimate
 
 NEW_CONTROLS = 9
 
@@ -34,32 +35,43 @@ def inherited(table: pd.DataFrame) -> list[Doubt]:
     return [Doubt(reason, Need.STATISTICS) for reason in doubts(table)]
 
 
+def disagreement(method: str, other: Estimate, critical: Estimate) -> list[Doubt]:
+    distance = abs(other.value - critical.value) / np.hypot(other.error, critical.error)
+    reason = f"{method} puts the critical point at {other}, {distance:.1f} standard errors away"
+    return [Doubt(reason, Need.SIZES)] if distance > 3 else []
+
+
+def judged(
+    found: Sequence[Doubt], points: pd.DataFrame, critical: float, one_over_nu: float = 0.5
+) -> dict[str, Any]:
+    """The fields `warnings` and `advice` of a result."""
+    advice = advice_for({doubt.need for doubt in found}, points, critical, one_over_nu)
+    return {"warnings": tuple(dict.fromkeys(map(str, found))), "advice": advice}
+
+
 def advice_for(
-    found: Sequence[Doubt], points: pd.DataFrame, critical: float = np.nan, one_over_nu: float = np.nan
+    needs: Collection[Need], points: pd.DataFrame, critical: float = np.nan, one_over_nu: float = 0.5
 ) -> Advice:
     """For the columns size, control and value. Where nothing is in doubt, larger sizes help most."""
-    needs = [need for need in Need if need.value and any(doubt.need is need for doubt in found)] or [
-        Need.SIZES
-    ]
+    needs = [need for need in Need if need.value and need in needs] or [Need.SIZES]
     sizes, controls = np.unique(points["size"]), np.unique(points["control"])
-    if Need.RANGE in needs or not np.isfinite(critical):
-        low, high, span = controls[0], controls[-1], np.ptp(controls)
+    low, high, span = controls[0], controls[-1], np.ptp(controls)
+    if Need.RANGE in needs:
         share = (critical - low) / span if np.isfinite(critical) else 0.5
-        low, high = low - span / 2 * (share < 0.6), high + span / 2 * (share > 0.4)
-        low = max(low, controls[0] / 2) if controls[0] > 0 else low  # few controls may change sign
-        new_sizes, new_controls = sizes[-3:], np.linspace(low, high, NEW_CONTROLS + 4)
+        lower = low - span / 2 * (share < 0.6)
+        lower = max(lower, low / 2) if low >= 0 else lower  # few controls may change their sign
+        sizes, controls = sizes[-3:], np.linspace(lower, high + span / 2 * (share > 0.4), NEW_CONTROLS + 4)
     else:
-        ratio = max(2, round(sizes[-1] / sizes[max(len(sizes) - 2, 0)]))
-        new_sizes = (
-            np.append(sizes[-2:], sizes[-1] * ratio ** np.arange(1, 3)) if Need.SIZES in needs else sizes
-        )
-        shrink = (sizes[-1] / new_sizes[-1]) ** np.clip(np.nan_to_num(one_over_nu, nan=0.5) / 2, 0, 1)
-        half = min(_half_width(points) * shrink, critical - controls[0], controls[-1] - critical)
-        new_controls = critical + max(half, np.ptp(controls) / 100) * np.linspace(-1, 1, NEW_CONTROLS)
-    step = np.diff(new_controls)[0]
+        largest, ratio = sizes[-1], max(2, round(sizes[-1] / sizes[-2:][0]))
+        if Need.SIZES in needs:
+            sizes = np.append(sizes[-2:], [largest * ratio, largest * ratio**2])
+        shrink = (largest / sizes[-1]) ** np.clip(np.nan_to_num(one_over_nu) / 2, 0, 1)
+        half = np.min([_half_width(points) * shrink, critical - low, high - critical])
+        controls = critical + np.maximum(half, span / 100) * np.linspace(-1, 1, NEW_CONTROLS)
+    step = controls[1] - controls[0]
     return Advice(
-        sizes=tuple(new_sizes.tolist()),
-        controls=tuple(new_controls.round(1 - int(np.floor(np.log10(step)))).tolist()) if step > 0 else (),
+        sizes=tuple(sizes.tolist()),
+        controls=tuple(controls.round(1 - int(np.floor(np.log10(step)))).tolist()) if step > 0 else (),
         statistics=4.0 if Need.STATISTICS in needs else 1.0,
         reason=", and ".join(need.value for need in needs),
     )

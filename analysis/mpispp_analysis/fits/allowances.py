@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpispp_analysis.estimates import Estimate, correlated
-from mpispp_analysis.fits.corrections import LEADING, OMEGAS, STRENGTHS, Choices
+from mpispp_analysis.fits.corrections import LEADING, OMEGAS, STRENGTHS
 from mpispp_analysis.fits.ladder import Rung
 from mpispp_analysis.fits.master_curve import MAIN
 from mpispp_analysis.fits.model_average import Mixture, solved_with
@@ -12,15 +12,16 @@ from mpispp_analysis.fits.numerics import widened
 UNSEEN = 2.4  # times the error of pure scaling
 
 
-def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung, choices: Choices) -> list[Estimate]:
+def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung) -> list[Estimate]:
     """The critical point, 1/ν and the exponent, with their correlations."""
+    choices = best.choices
     pure = solved_with(best.fit, np.zeros(len(best.average.kinds)), choices)[1][:MAIN, :MAIN]
     added = (best.shared_noise - 1) * pure
     if choices.omegas == OMEGAS:
-        added += _extrapolation(best, choices)
+        added += _extrapolation(best)
     mixture = mixture._replace(covariances=mixture.covariances + added)
     stricter = [rung.average.estimates for rung in rungs if rung.good and best.steps_to(rung.place) > 0]
-    least = np.minimum(_with_free_corrections(best, choices), UNSEEN * np.sqrt(np.diag(pure)))
+    least = np.minimum(_with_free_corrections(best), UNSEEN * np.sqrt(np.diag(pure)))
     found = []
     for k, (value, error) in enumerate(mixture.estimates()):
         shifts = [_shift(estimates[k], best.average.estimates[k]) for estimates in stricter]
@@ -28,13 +29,13 @@ def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung, choices: Ch
     return correlated(found, mixture.covariance)
 
 
-def _with_free_corrections(rung: Rung, choices: Choices) -> np.ndarray:
+def _with_free_corrections(rung: Rung) -> np.ndarray:
     """The errors if nothing is assumed of the leading corrections. Too faint to be seen, they still bias."""
     priors = np.where(np.isin(rung.average.kinds, LEADING), STRENGTHS[0], 0)
-    return np.sqrt(np.diag(solved_with(rung.fit, priors, choices)[1])[:MAIN])
+    return np.sqrt(np.diag(solved_with(rung.fit, priors, rung.choices)[1])[:MAIN])
 
 
-def _extrapolation(rung: Rung, choices: Choices) -> np.ndarray:
+def _extrapolation(rung: Rung) -> np.ndarray:
     """The covariance that is added for each leading correction that stands out from the noise.
 
     Its prior lets only a part of it be applied, and a few sizes cannot show how slowly it decays. So the
@@ -45,7 +46,7 @@ def _extrapolation(rung: Rung, choices: Choices) -> np.ndarray:
         term = np.flatnonzero(kinds == kind)[0]
         priors = np.where(kinds == kind, 0, rung.fit.priors[MAIN:])
         priors[term] = STRENGTHS[0]
-        coefficients, covariance = solved_with(rung.fit, priors, choices)
+        coefficients, covariance = solved_with(rung.fit, priors, rung.choices)
         value, row = coefficients[MAIN + term], covariance[MAIN + term]
         slopes = row[:MAIN] / row[MAIN + term]
         added += max(0, value**2 - row[MAIN + term]) * np.outer(slopes, slopes)

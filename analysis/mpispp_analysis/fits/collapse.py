@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,22 +9,21 @@ from scipy import special
 
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.estimates import Estimate
-from mpispp_analysis.fits.advice import Doubt, Need, advice_for, inherited
-from mpispp_analysis.fits.allowances import with_allowances
+from mpispp_analysis.fits.advice import Doubt, Need, advice_for, inherited, judged
 from mpispp_analysis.fits.corrections import KINDS, MODELS, OMEGAS, Choices
 from mpispp_analysis.fits.curves import Data, Window, from_size, refuse, weighted_curves
 from mpispp_analysis.fits.gather import gather
-from mpispp_analysis.fits.ladder import FEWEST_DEGREES, Rung, climb, rung_at, search, weights_of
+from mpispp_analysis.fits.ladder import FEWEST_DEGREES
 from mpispp_analysis.fits.master_curve import SPLINE_TERMS, Bounds, Points
-from mpispp_analysis.fits.model_average import log_evidence, mixed
-from mpispp_analysis.fits.verdict import cross, doubts_of
+from mpispp_analysis.fits.model_average import log_evidence
+from mpispp_analysis.fits.solution import Solution, solve, solve_as_dimensionless
+from mpispp_analysis.fits.verdict import doubts_of
 from mpispp_analysis.reading.columns import Columns
 from mpispp_analysis.results import Result, as_row, shown
 
 NAMES = ("critical_point", "one_over_nu", "exponent")
 LIMITS = ((-np.inf, np.inf), (1e-3, 10), (-20, 20))
 TRIAL_OMEGAS = np.geomspace(0.1, 4, 12)
-HOPELESS = 25  # χ² per degree of freedom
 
 Fixed = tuple[float | None, float | None, float | None]
 
@@ -51,18 +49,7 @@ class Collapse(Result):
     stability: pd.DataFrame = shown("With other windows and smallest sizes")
     terms: pd.DataFrame = field(repr=False)
     points: pd.DataFrame = field(repr=False)
-
-
-class Solution(NamedTuple):
-    """`points` have their errors multiplied by `noise`, and `best` is the rung with the most weight."""
-
-    points: Points
-    noise: float
-    choices: Choices
-    rungs: list[Rung]
-    weights: np.ndarray
-    best: Rung
-    estimates: list[Estimate]
+    doubts: tuple[Doubt, ...] = field(repr=False)  # the warnings, for the fits that this one checks
 
 
 def collapse(
@@ -118,31 +105,39 @@ def fit_collapse(
     choices = Choices(_bounds(points, fixed), _omegas(correction), float(np.ptp(points.control)))
     found = inherited(table)
     try:
-        solution = _checked(_solve(points, choices, guess, all_sizes), weighted)
+        solution = solve(points, choices, all_sizes, guess)
     except AnalysisError as error:
-        if (dimensionless := _dimensionless(points, choices, all_sizes)) is None:
-            raise error.advising(advice_for([Doubt("", Need.RANGE), *found], table)) from None
+        if (dimensionless := solve_as_dimensionless(points, choices, all_sizes)) is None:
+            raise error.advising(advice_for([Need.RANGE], table)) from None
         solution = dimensionless
-        reason = (
-            "the data fix no critical point unless the value is dimensionless, so the exponent was set to 0"
-        )
-        found.append(Doubt(f"{reason}; if that is right, say so with --exponent 0, or else widen the range"))
-    best, estimates = solution.best, solution.estimates
-    found += doubts_of(solution.points, solution.rungs, best, estimates)
-    if weighted and (solution.noise > 1 or not best.fits):
+        reason = "the data fix a critical point only if the value is dimensionless, as was assumed"
+        found.append(Doubt(f"{reason}; if it is, say so with --exponent 0, or else widen the range"))
+    best = solution.best
+    found += doubts_of(solution.points, solution.rungs, best, solution.estimates)
+    if solution.noise > 1 or not best.fits:
         factor = solution.noise * max(1, best.misfit) ** 0.5
         reason = f"the curves collapse only if their errors are {factor:.2g} times larger, as assumed"
         found.append(Doubt(f"{reason}; check the errors, or add larger sizes"))
     if best.shared_noise > 1:
-        notes.append(
-            "neighbouring points share their noise, as after reweighting, so the errors were widened"
-        )
+        notes.append("neighbouring points share their noise, as after reweighting; the errors allow for it")
     omega = None if not correction else Estimate(float(correction), 0.0)
     if correction is True:
         omega = _omega(solution)
         if not omega.error < omega.value / 2:
             found.append(Doubt("the data do not determine ω; fix it, or leave out the option"))
     return _result(table, solution, omega, found, notes)
+
+
+def cross_check(
+    points: pd.DataFrame, exponent: float | None = None, guess: Sequence[float] | None = None
+) -> tuple[Collapse | None, list[Doubt]]:
+    """A collapse of another fit's curves. It tests their power law, so its doubts are that fit's too."""
+    points = points.drop(columns="flags", errors="ignore")
+    try:
+        joint = fit_collapse(points[points["error"] != 0], (None, None, exponent), guess=guess)
+    except AnalysisError as error:
+        return None, [Doubt(f"the joint collapse does not confirm this: {error}")]
+    return joint, [doubt._replace(reason=f"in the joint collapse, {doubt.reason}") for doubt in joint.doubts]
 
 
 def _omegas(correction: float | bool | None) -> tuple[float, ...]:
@@ -168,96 +163,10 @@ def _bounds(points: Points, fixed: Fixed) -> Bounds:
     return Bounds(low, high)
 
 
-def _solve(points: Points, choices: Choices, guess: Sequence[float] | None, all_sizes: bool) -> Solution:
-    weighted = not np.isnan(points.error).all()
-    start = (
-        np.array(guess)
-        if guess
-        else search(points._replace(error=np.nan_to_num(points.error)), choices.bounds)
-    )
-    start = start.clip(*choices.bounds)
-    if not weighted:
-        points = with_assumed_errors(points, start, choices)
-    rungs, noise = climb(points, start, choices), 1.0
-    least = min(rungs, key=lambda rung: rung.most_misfit)
-    if not least.fits and least.misfit < HOPELESS:
-        noise = least.misfit**0.5
-        points = points._replace(error=noise * points.error)
-        rungs = climb(points, start, choices)
-    allowed = [rung for rung in rungs if not all_sizes or rung.place[0] == 0]
-    weights = np.pad(weights_of(allowed), (0, len(rungs) - len(allowed)))
-    best = rungs[weights.argmax()]
-    mixture = mixed([rung.average.mixture for rung in rungs], weights)
-    return Solution(
-        points, noise, choices, rungs, weights, best, with_allowances(mixture, rungs, best, choices)
-    )
-
-
-def with_assumed_errors(points: Points, start: np.ndarray, choices: Choices) -> Points:
-    """Errors from the scatter about a fit: all equal, or in proportion to each curve's mean or each value."""
-    typical = pd.Series(abs(points.value)).groupby(points.size).transform("mean").to_numpy()
-    typical = np.where(typical > 0, typical, typical.max())
-    shapes = [typical, np.full_like(typical, typical.mean()), np.hypot(points.value, 0.01 * typical)]
-    errors, everything = 0.01 * typical, np.ones(len(typical), bool)
-    for _ in range(3):
-        rung = rung_at((0, 0), points._replace(error=errors), everything, start, choices)
-        residuals = rung.fit.residuals * errors
-        scaled = [
-            shape * max(1e-4, np.linalg.norm(residuals / shape) / rung.average.degrees**0.5)
-            for shape in shapes
-        ]
-        errors = min(scaled, key=lambda each: np.log(each).sum())
-    return points._replace(error=errors)
-
-
-def _checked(solution: Solution, weighted: bool) -> Solution:
-    """Raise unless the solution is an answer."""
-    control, best = solution.points.control, solution.best
-    critical, one_over_nu, _ = solution.estimates
-    span = f"from {control.min():.6g} to {control.max():.6g}"
-    reached = solution.choices.bounds.reached(best.fit.coefficients)
-    if weighted and best.misfit > HOPELESS and min(rung.misfit for rung in solution.rungs) > HOPELESS:
-        raise AnalysisError(
-            f"the curves do not collapse: χ² per degree of freedom is {best.misfit:.0f} at best. Either "
-            f"there is no transition {span}, or the errors are far too small"
-        )
-    if critical.error and (reached[0] or not control.min() < critical.value < control.max()):
-        raise AnalysisError(
-            f"no transition in range: the best critical point is at an end of the data, {span}; widen the range"
-        )
-    slopes = [rung.average.estimates[1] for rung in solution.rungs]
-    if reached[2] or not 0 < one_over_nu.value < 10 or all(3 * each.error > each.value for each in slopes):
-        raise AnalysisError(
-            f"no transition in range: {span} the curves do not sharpen as a power of the size"
-        )
-    if not 4 * critical.error < np.ptp(control):
-        raise AnalysisError(
-            f"no transition is resolved: the critical point would be {critical} and 1/ν {one_over_nu}; "
-            "widen the range, or add sizes or statistics"
-        )
-    return solution
-
-
-def _dimensionless(points: Points, choices: Choices, all_sizes: bool) -> Solution | None:
-    """The answer with an exponent of 0, if the curves cross.
-
-    Curves that are nearly straight can trade the exponent for the critical point, which leaves both open.
-    """
-    noise = np.nan_to_num(points.error, nan=np.ptp(points.value) / 200)
-    if not (choices.bounds.free[2] and cross(points._replace(error=noise))):
-        return None
-    bounds = Bounds(choices.bounds.low * [1, 1, 0], choices.bounds.high * [1, 1, 0])
-    try:
-        solution = _checked(_solve(points, choices._replace(bounds=bounds), None, all_sizes), True)
-    except AnalysisError:
-        return None
-    return solution if solution.best.fits else None
-
-
 def _omega(solution: Solution) -> Estimate:
     """The mean and spread of ω, weighted by the evidence of a fit to every size with that ω alone."""
     rung = next((rung for rung in solution.rungs if rung.fits), solution.best)
-    trials = (solution.choices._replace(omegas=(omega,)) for omega in TRIAL_OMEGAS)
+    trials = (rung.choices._replace(omegas=(omega,)) for omega in TRIAL_OMEGAS)
     weights = special.softmax([log_evidence(rung.fit, choices) for choices in trials])
     mean = weights @ TRIAL_OMEGAS
     return Estimate(float(mean), float(np.sqrt(weights @ (TRIAL_OMEGAS - mean) ** 2 + (0.1 * mean) ** 2)))
@@ -296,8 +205,8 @@ def _result(
             residual=residuals,
         ),
         notes=tuple(notes),
-        warnings=tuple(map(str, found)),
-        advice=advice_for(found, table, critical.value, one_over_nu.value),
+        doubts=tuple(found),
+        **judged(found, table, critical.value, one_over_nu.value),
     )
 
 

@@ -29,7 +29,7 @@ SMALL = 0.05  # up to this strength, terms of the first order describe a correct
 
 
 class Choices(NamedTuple):
-    """What a collapse may vary. With no `omegas`, the size has no corrections. `reach` is the control's range."""
+    """What a collapse may vary. `omegas` may be empty, and `reach` is the range of all control values."""
 
     bounds: Bounds
     omegas: Sequence[float]

@@ -45,7 +45,7 @@ def control_of(table: pd.DataFrame, control: str | None = None) -> str | None:
     if control is not None:
         control = "control" if control not in table and "control" in table else control.replace("-", "_")
         require(control, parameter_columns(table), "parameter")
-    elif "control" in table:
+    elif "control" in table and "runs" not in table:
         control = "control"
     swept = [key for key in varying(table) if key != size_column(table)]
     if "runs" not in table and control is not None:
@@ -88,6 +88,7 @@ def curves(table: pd.DataFrame, control: str | None, name: str) -> pd.DataFrame:
     refuse(found, ~np.isfinite(found["error"]), f"{name} has no error, as when a point has one sample")
     refuse(found, found["error"] < 0, f"the error of {name} is negative")
     refuse(found, found.duplicated(["size", "control"]), "a point appears twice; are two data sets mixed?")
+    found.attrs = table.attrs
     return found.sort_values(["size", "control"])
 
 
@@ -115,8 +116,8 @@ def within(table: pd.DataFrame, control: str, window: Window | None) -> pd.DataF
     kept = ~((controls < low - slack) | (controls > high + slack))
     if controls[kept].nunique() < 3:
         raise AnalysisError(
-            f"the window from {low:.10g} to {high:.10g} holds {controls[kept].nunique()} control values, and a "
-            f"fit needs 3; the data run from {controls.min():.10g} to {controls.max():.10g}"
+            f"the window from {low:.10g} to {high:.10g} holds {controls[kept].nunique()} control values, "
+            f"and a fit needs 3; the data run from {controls.min():.10g} to {controls.max():.10g}"
         )
     return table[kept]
 

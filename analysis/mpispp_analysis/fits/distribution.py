@@ -10,9 +10,10 @@ from mpispp_analysis.averaging.bootstrap import resampled_totals, widening
 from mpispp_analysis.averaging.cluster_sizes import cluster_sizes
 from mpispp_analysis.averaging.summary import summary
 from mpispp_analysis.errors import AnalysisError
+from mpispp_analysis.fits.conventions import PAPER
 from mpispp_analysis.fits.curves import FEWEST_SIZES, Data, control_of, from_size, nearest, numbers, opened
 from mpispp_analysis.fits.numerics import estimate, falling_root, line, widened
-from mpispp_analysis.fits.scaling import hull_dimension, scaling
+from mpispp_analysis.fits.scaling import scaling
 from mpispp_analysis.names import kind_of, listed
 from mpispp_analysis.reading.runs import Runs
 from mpispp_analysis.results import UNKNOWN, Estimate, Result, shown
@@ -126,7 +127,7 @@ def _fit(
         tau_likelihood=likelihood,
         likelihood_range=fitted,
         fractal_dimension=Estimate(2 * epsilon_1.value, 2 * epsilon_1.error),
-        hull_dimension=hull_dimension(nu or UNKNOWN),
+        hull_dimension=PAPER.hull_dimension(nu or UNKNOWN),
         table=table,
         notes=tuple(notes),
         warnings=tuple(warnings),

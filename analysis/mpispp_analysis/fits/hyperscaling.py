@@ -1,12 +1,16 @@
 """The paper's two steps on smoothed curves: the point where hyperscaling holds, and ν from levels.
 
-The curves are ln(order) and ln(χ), on a grid along which the order rises.
+The curves are ln(order) and ln(χ), on a grid along which the order rises. At each control value, lines in
+ln size give trial exponents. The relative fluctuation of the order does not depend on the size at the critical
+point, which `Convention.excess` states in exponents. The order over size^(−β/ν) then reaches a given level at
+a distance from that point that is proportional to size^(−1/ν).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from mpispp_analysis.fits.conventions import Convention
 from mpispp_analysis.fits.numerics import SIGNIFICANT, Smooth, at, estimate, falling_root, line
 
 QUANTITIES = ("critical_point", "beta_over_nu", "gamma_over_nu", "nu")
@@ -24,21 +28,17 @@ class Solution(NamedTuple):
     by_side: np.ndarray
     trial_beta: np.ndarray
     trial_gamma: np.ndarray
+    excess: np.ndarray
     chi_squared: float  # of the order's power law at the critical point
 
-    @property
-    def excess(self) -> np.ndarray:
-        """γ/ν − (1 − β/ν): the exponent with which the relative fluctuation grows."""
-        return self.trial_gamma + self.trial_beta - 1
 
-
-def solve(order: Smooth, susceptibility: Smooth, shift: float = 0) -> Solution:
+def solve(order: Smooth, susceptibility: Smooth, convention: Convention, shift: float = 0) -> Solution:
     """With a `shift`, the exponents are those found that far from the critical point."""
     grid, logs = order.grid, np.log(order.sizes)
     weights = 1 / (order.errors**2 + susceptibility.errors**2)
     power_law = line(logs, order.draws, weights)
     beta, gamma = -power_law.slope, line(logs, susceptibility.draws, weights).slope
-    excess = gamma + beta - 1
+    excess = convention.excess(beta, gamma)
     first = _last_rise(excess)
     critical = (falling_root(grid[first:], excess[:, first:]) + shift).clip(grid[0], grid[-1])
     beta_there = at(grid, beta, critical)
@@ -53,7 +53,7 @@ def solve(order: Smooth, susceptibility: Smooth, shift: float = 0) -> Solution:
     variances = there[1:].var(axis=0) + 1e-24
     misfit = float((line(logs, there[0], 1 / variances).residuals ** 2 / variances).sum())
     nu = 1 / np.where(one_over_nu > 0, one_over_nu, np.nan)
-    return Solution(critical, beta_there, at(grid, gamma, critical), nu, by_side, beta, gamma, misfit)
+    return Solution(critical, beta_there, at(grid, gamma, critical), nu, by_side, beta, gamma, excess, misfit)
 
 
 def _last_rise(excess: np.ndarray) -> int:

@@ -3,14 +3,14 @@
 An array of draws has the data themselves in row 0, and a resample in each further row.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from mpispp_analysis.results import UNKNOWN, Estimate
+from mpispp_analysis.estimates import UNKNOWN, Estimate, correlated
 
 DRAWS = 400
 GRID = 241
@@ -48,6 +48,18 @@ def estimate(draws: np.ndarray) -> Estimate:
     return Estimate(float(draws[0]), float(high - low) / 2)
 
 
+def correlations(draws: np.ndarray) -> np.ndarray:
+    """Between the columns. Ranks keep a few wild resamples from ruling them."""
+    matrix = pd.DataFrame(draws[1:]).rank().fillna(len(draws) / 2).corr().fillna(0).to_numpy(copy=True)
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def tied(estimates: Sequence[Estimate], draws: np.ndarray) -> list[Estimate]:
+    """The estimates, with the correlations of their rows of draws."""
+    return correlated(estimates, correlations(draws.T))
+
+
 def widened(result: Estimate, shifts: Iterable[Estimate]) -> Estimate:
     """Add a systematic error: twice the largest shift, under stricter choices of data, beyond its noise.
 
@@ -55,6 +67,17 @@ def widened(result: Estimate, shifts: Iterable[Estimate]) -> Estimate:
     """
     real = [abs(shift.value) - SIGNIFICANT * shift.error for shift in shifts if np.isfinite(shift.value)]
     return Estimate(result.value, float(np.hypot(result.error, 2 * max([0, *real]))))
+
+
+def reconciled(own: Estimate, joint: Estimate) -> Estimate:
+    """Widen an estimate that ignores corrections to scaling by what one that allows for them shows.
+
+    That is their distance, beyond the other's noise, and its error as far as corrections can go unseen.
+    """
+    if not np.isfinite(own.error + joint.error + joint.value):
+        return own
+    bias = max(0, (own.value - joint.value) ** 2 - joint.error**2 / 4) ** 0.5
+    return Estimate(own.value, float(max(own.error, np.hypot(bias, min(joint.error, 2 * own.error)))))
 
 
 def steadied(errors: np.ndarray) -> np.ndarray:

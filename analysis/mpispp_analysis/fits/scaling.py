@@ -1,30 +1,38 @@
 """Finite-size scaling by the paper's method, with two cross-checks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.collapse import Collapse, fit_collapse
+from mpispp_analysis.fits.advice import Doubt, Need, advice_for, disagreement, inherited, judged
+from mpispp_analysis.fits.collapse import Collapse, cross_check
+from mpispp_analysis.fits.conventions import PAPER, Convention
 from mpispp_analysis.fits.curves import (
     FEWEST_SIZES,
     Data,
+    Window,
     averages,
     curves,
     from_size,
     overlapping,
     refuse,
     swept_control,
+    within,
 )
+from mpispp_analysis.fits.gather import gather, is_summary
 from mpispp_analysis.fits.hyperscaling import QUANTITIES, Solution, solve
-from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth
-from mpispp_analysis.fits.systematics import bias_of, with_systematics
+from mpispp_analysis.fits.numerics import Smooth, at, estimate, noise, smooth, tied
+from mpispp_analysis.fits.systematics import bias_of, with_corrections, with_systematics
 from mpispp_analysis.fits.wrapping import WrappingCrossing, wrapping_crossing
 from mpispp_analysis.names import Kind, kind_of, listed
+from mpispp_analysis.reading.columns import Columns
 from mpispp_analysis.results import Estimate, Result, as_row, shown
+
+ROLES = ("size", "control", "order", "order_error", "susceptibility", "susceptibility_error")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,92 +55,126 @@ class Scaling(Result):
     trials: pd.DataFrame = shown("Trial exponents (hyperscaling holds where the excess is 0)")
     stability: pd.DataFrame = shown("With other smallest sizes (statistical errors only)")
     clusters: str
+    convention: Convention
     order: pd.DataFrame = field(repr=False)
     susceptibility: pd.DataFrame = field(repr=False)
 
 
 def scaling(
-    data: Data, *, control: str | None = None, min_size: float | None = None, clusters: str = "nonaligners"
+    data: Data,
+    *more: Data,
+    control: str | None = None,
+    min_size: float | None = None,
+    clusters: str = "nonaligners",
+    columns: Columns | None = None,
+    window: Window | None = None,
+    dimension: float = 1,
+    susceptibility: str = "deviation",
 ) -> Scaling:
-    """Fit M/N = N^(−β/ν) F[x] and χ = N^(γ/ν) G[x], with x = (control − critical point) N^(1/ν).
+    """Fit order = size^(−β/ν) F[x] and χ = size^(γ/ν) G[x], with x = (control − critical point) size^(1/ν).
 
-    `data` is results, their summary, or a table with the columns size, control, order, order_error,
-    susceptibility and susceptibility_error. Unless `min_size` is given, small sizes are dropped until
-    the order follows a power law at the critical point.
+    `data` is results, their summary, or tables with the columns size, control, order, order_error,
+    susceptibility and susceptibility_error, unless `columns` says which these are. The volume is
+    size^`dimension`. χ is the standard "deviation" of volume × order, as in the paper, or volume × the
+    "variance" of the order. `window` = (low, high) limits the control values. Unless `min_size` is given,
+    small sizes are dropped until the order follows a power law at the critical point.
     """
-    kind = kind_of(clusters)
-    table = from_size(averages(data), min_size)
-    control = swept_control(table, control)
-    order, susceptibility, correlation, notes = _curves(table, control, kind)
+    kind, convention = kind_of(clusters), Convention(dimension, susceptibility)
+    table, control, notes = _gathered([data, *more], kind, control, columns)
+    table = from_size(within(table, control, window), min_size)
+    own_clusters = _has_clusters(table)
+    if own_clusters and convention != PAPER:
+        raise AnalysisError(f"the clusters of a summary follow {PAPER}, not {convention}")
+    order, chi, correlation, left_out = _curves(table, control, kind)
     sign = 1.0 if _rises(order) else -1.0
-    smoothed = _smoothed(order, susceptibility, correlation, sign)
+    smoothed = _smoothed(order, chi, correlation, sign)
     grid, sizes = smoothed[0].grid, smoothed[0].sizes
     pairs = [(smoothed[0].from_index(k), smoothed[1].from_index(k)) for k in range(len(sizes) - 1)]
-    solutions = [solve(*pair) for pair in pairs]
+    solutions = [solve(*pair, convention) for pair in pairs]
     first = 0 if min_size is not None else _first_good(solutions, len(sizes))
-    best = solutions[first]
-    notes += _crossings(best, grid, sign, control)
+    best, used = solutions[first], order[order["size"] >= sizes[first]]
+    found, joint = inherited(table.loc[used.index]), None
+    if not own_clusters:
+        # Hyperscaling is in question here, so it must not supply the guess.
+        joint, unconfirmed = cross_check(order)
+        if joint:
+            found += convention.tested(*_exponents_at(joint, solutions[max(0, len(sizes) - 3)], grid, sign))
+    try:
+        notes += [*left_out, *_crossings(best, grid, sign, control, convention)]
+    except AnalysisError as error:
+        raise error.advising(advice_for([Need.RANGE], order)) from None
     if first:
         notes.append(f"sizes below {sizes[first]:.10g} were left out: with them the order is no power law")
 
-    used = order[order["size"] >= sizes[first]]
-    warnings, joint, wrapping = list(doubts(table.loc[used.index])), None, None
-    own = estimate(sign * best.critical_point)
+    own, wrapping = estimate(sign * best.critical_point), None
+    if own_clusters:
+        slope = np.nan_to_num(1 / best.nu[0], nan=0.5)
+        joint, unconfirmed = cross_check(used, guess=(own.value, slope, -best.beta_over_nu[0]))
     if kind.wrapping in table:
         try:
             wrapping = wrapping_crossing(table, control=control, min_size=sizes[first], clusters=clusters)
-            warnings += _disagreement("wrapping", wrapping.critical_point, own)
+            found += disagreement("wrapping", wrapping.critical_point, own)
         except AnalysisError as error:
-            warnings.append(f"wrapping does not confirm this: {error}")
+            found.append(Doubt(f"wrapping does not confirm this: {error}"))
     bias = bias_of(own, wrapping.critical_point) if wrapping else 0.0
-    found = with_systematics(solutions[first:], pairs[first], bias)
-    critical, beta, nu = (
-        Estimate(own.value, found["critical_point"].error),
-        found["beta_over_nu"],
-        found["nu"],
-    )
-    warnings += _weaknesses(best, nu, len(sizes) - first)
-    try:
-        guess = (critical.value, 1 / nu.value if np.isfinite(nu.value) else 0.5, -beta.value)
-        joint = fit_collapse(used, guess=guess)
-        warnings += _disagreement("the joint collapse", joint.critical_point, critical)
-    except AnalysisError as error:
-        warnings.append(f"the joint collapse does not confirm this: {error}")
+    results = with_systematics(solutions[first:], pairs[first], convention, bias)
+    results["critical_point"] = Estimate(own.value, results["critical_point"].error)
+    found += [*_weaknesses(best, results["nu"], len(sizes) - first), *unconfirmed]
+    if joint:
+        found += disagreement("the joint collapse", joint.critical_point, results["critical_point"])
+        results = with_corrections(results, joint, convention)
+    draws = np.array([sign * best.critical_point, best.beta_over_nu, best.gamma_over_nu, best.nu])
+    critical, beta, gamma, nu = tied([results[name] for name in QUANTITIES], draws)
     return Scaling(
         control=control,
         sizes=tuple(sizes[first:].tolist()),
         critical_point=critical,
         beta_over_nu=beta,
-        gamma_over_nu=found["gamma_over_nu"],
+        gamma_over_nu=gamma,
         nu=nu,
-        fractal_dimension=Estimate(2 - 2 * beta.value, 2 * beta.error),
-        hull_dimension=hull_dimension(nu),
+        fractal_dimension=convention.fractal_dimension(beta),
+        hull_dimension=convention.hull_dimension(nu),
         collapse=joint,
         wrapping=wrapping,
         trials=_trials(best, grid, sign, used),
         stability=_stability(solutions, sizes, sign),
         clusters=clusters,
+        convention=convention,
         order=order,
-        susceptibility=susceptibility,
+        susceptibility=chi,
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        **judged(found, order, critical.value, 1 / nu.value),
     )
 
 
-def hull_dimension(nu: Estimate) -> Estimate:
-    """d_h = 1 + 1/ν_L, where ν_L = ν/2 refers to the side of the box."""
-    return Estimate(1 + 2 / nu.value, 2 * nu.error / nu.value**2)
+def _has_clusters(table: pd.DataFrame) -> bool:
+    return is_summary(table) or ("particles" in table and "order" not in table)
+
+
+def _gathered(
+    sources: list[Data], kind: Kind, control: str | None, columns: Columns | None
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """One table, the name of its control, and notes."""
+    tables = [averages(source) for source in sources]
+    named = {"order", "susceptibility"} <= set(tables[0]) and {"size", "particles"} & set(tables[0])
+    if not columns and len(tables) == 1 and (named or is_summary(tables[0]) or kind.largest in tables[0]):
+        return tables[0], swept_control(tables[0], control), []
+    table, notes = gather(tables, ROLES, columns, control=control)
+    return table, swept_control(table, "control"), notes
+
+
+def _exponents_at(joint: Collapse, solution: Solution, grid: np.ndarray, sign: float) -> list[np.ndarray]:
+    """Draws of the trial β/ν and γ/ν at the critical point of the collapse."""
+    places = sign * (joint.critical_point.value + joint.critical_point.error * noise(1, seed=2)[:, 0])
+    return [at(grid, trial, places) for trial in (solution.trial_beta, solution.trial_gamma)]
 
 
 def _curves(
     table: pd.DataFrame, control: str, kind: Kind
 ) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray, list[str]]:
     """The order and χ at the same points, the correlation of their errors, and notes."""
-    if "particles" in table and "order" not in table:
-        order, susceptibility = (
-            curves(table, control, kind.largest),
-            curves(table, control, kind.susceptibility),
-        )
+    if _has_clusters(table):
+        order, susceptibility = (curves(table, control, name) for name in (kind.largest, kind.susceptibility))
         order[["value", "error"]] = order[["value", "error"]].div(order["size"], axis=0)
     else:
         order, susceptibility = curves(table, control, "order"), curves(table, control, "susceptibility")
@@ -190,17 +232,19 @@ def _first_good(solutions: list[Solution], sizes: int) -> int:
     return next(good, located[-1] if located else 0)
 
 
-def _crossings(solution: Solution, grid: np.ndarray, sign: float, control: str) -> list[str]:
+def _crossings(
+    solution: Solution, grid: np.ndarray, sign: float, control: str, convention: Convention
+) -> list[str]:
     """Raise if there is no critical point. Otherwise, note any other places where hyperscaling holds."""
     positive = solution.excess[0] > 0
     roots = grid[:-1][positive[:-1] != positive[1:]] + (grid[1] - grid[0]) / 2
     critical = estimate(solution.critical_point)
     if not np.isfinite(critical.value):
         low, high = sorted(sign * grid[[0, -1]])
-        cause = "γ/ν = 1 − β/ν holds nowhere"
+        cause = f"γ/ν = {convention.relation} holds nowhere"
         if len(roots):
             places = listed(f"{sign * root:.4g}" for root in roots)
-            cause = f"γ/ν meets 1 − β/ν near {places}, but not clearly on the way into an ordered phase"
+            cause = f"γ/ν meets {convention.relation} near {places}, but not clearly into an ordered phase"
         raise AnalysisError(
             f"no transition in range: for {control} from {low:.6g} to {high:.6g}, {cause}; "
             "widen the range or add statistics"
@@ -215,27 +259,16 @@ def _crossings(solution: Solution, grid: np.ndarray, sign: float, control: str) 
     ]
 
 
-def _weaknesses(solution: Solution, nu: Estimate, sizes: int) -> list[str]:
-    lost = np.isnan(solution.critical_point).mean()
-    checks = {
-        f"the crossing is barely resolved: {lost:.0%} of the resamples have none": lost > 0.05,
-        "the order is no power law at the critical point, so corrections are strong; add larger sizes": (
-            not _power_law_holds(solution, sizes)
-        ),
-        "ν is not determined: the scaled curves do not reach common levels clear of the noise": not (
-            nu.error < nu.value / 2
-        ),
-    }
-    return [warning for warning, applies in checks.items() if applies]
-
-
-def _disagreement(method: str, other: Estimate, critical: Estimate) -> list[str]:
-    distance = abs(other.value - critical.value) / np.hypot(other.error, critical.error)
-    return (
-        [f"{method} puts the critical point at {other}, {distance:.1f} standard errors away"]
-        if distance > 3
-        else []
-    )
+def _weaknesses(solution: Solution, nu: Estimate, sizes: int) -> Iterator[Doubt]:
+    if (lost := np.isnan(solution.critical_point).mean()) > 0.05:
+        yield Doubt(
+            f"the crossing is barely resolved: {lost:.0%} of the resamples have none", Need.STATISTICS
+        )
+    if not _power_law_holds(solution, sizes):
+        yield Doubt("the order is no power law at the critical point, so corrections are strong", Need.SIZES)
+    if not nu.error < nu.value / 2:
+        reason = "ν is not determined: the scaled curves do not reach common levels clear of the noise"
+        yield Doubt(reason, Need.STATISTICS)
 
 
 def _trials(solution: Solution, grid: np.ndarray, sign: float, points: pd.DataFrame) -> pd.DataFrame:

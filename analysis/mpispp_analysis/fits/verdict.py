@@ -77,8 +77,8 @@ def _power_law(points: Points, rungs: list[Rung], one_over_nu: Estimate) -> Iter
     judges = [] if rungs[0].good else [rung for rung in fitting if rung.min_size == smallest]
     if slowing := [rung for rung in judges if rung.slows]:
         yield Doubt(
-            f"the curves sharpen ever more slowly: from size {smallest:.10g} to {sizes[-1]:.10g} the effective "
-            f"1/ν falls by {-slowing[0].drift}, as at a crossover or a Kosterlitz–Thouless point",
+            f"the curves sharpen ever more slowly: from size {smallest:.10g} to {sizes[-1]:.10g} the "
+            f"effective 1/ν falls by {-slowing[0].drift}, as at a crossover or a Kosterlitz–Thouless point",
             Need.SIZES,
         )
     elif any(rung.strained for rung in judges if rung.window < 1 or len(judges) == 1):
@@ -109,8 +109,8 @@ def _stable(rungs: list[Rung], best: Rung, found: Sequence[Estimate]) -> Iterato
             for k, other in enumerate(rung.average.estimates):
                 if abs(other.value - found[k].value) > 3 * max(other.error, found[k].error):
                     yield Doubt(
-                        f"the result is not stable: from size {rung.min_size:.10g} up, on {rung.window:.0%} of "
-                        f"the points, {LABELS[k]} moves to {other}",
+                        f"the result is not stable: from size {rung.min_size:.10g} up, "
+                        f"on {rung.window:.0%} of the points, {LABELS[k]} moves to {other}",
                         Need.SIZES,
                     )
                     return
