@@ -10,6 +10,7 @@ _NAMES = {
     "errors": ["AnalysisError"],
     "estimates": ["Estimate"],
     "fits.collapse": ["collapse"],
+    "fits.crossings": ["crossings"],
     "fits.distribution": ["distribution"],
     "fits.growth": ["growth"],
     "fits.meanfield": ["ReactionModel", "meanfield"],
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from mpispp_analysis.errors import AnalysisError as AnalysisError
     from mpispp_analysis.estimates import Estimate as Estimate
     from mpispp_analysis.fits.collapse import collapse as collapse
+    from mpispp_analysis.fits.crossings import crossings as crossings
     from mpispp_analysis.fits.distribution import distribution as distribution
     from mpispp_analysis.fits.growth import growth as growth
     from mpispp_analysis.fits.meanfield import ReactionModel as ReactionModel

@@ -162,16 +162,22 @@ DEVELOPMENT = {
     "bent": Family(
         "hard",
         "An order parameter with L^−1 G(x) and a curved field",
-        lambda size, t: size**-0.125
-        * (order((t - 1) * (2 - t) * size) + 0.4 / size * np.exp(-(((t - 1) * size - 1) ** 2) / 6)),
+        lambda size, t: (
+            size**-0.125
+            * (order((t - 1) * (2 - t) * size) + 0.4 / size * np.exp(-(((t - 1) * size - 1) ** 2) / 6))
+        ),
         grid(0.8, 1.2, 27),
         0.001,
         (1, 1, -0.125),
         (8, 16, 32, 64, 128),
     ),
-    "understated": Family("hard", "Errors stated at 0.8 of the truth", plain, NARROW, 0.003, (0.5, 1, 0), stated=0.8),
+    "understated": Family(
+        "hard", "Errors stated at 0.8 of the truth", plain, NARROW, 0.003, (0.5, 1, 0), stated=0.8
+    ),
     "no-errors": Family("hard", "No errors given", plain, NARROW, 0.004, (0.5, 1, 0), stated=None),
-    "reweighted": Family("hard", "Noise shared by neighbouring points", plain, NARROW, 0.003, (0.5, 1, 0), shared=0.9),
+    "reweighted": Family(
+        "hard", "Noise shared by neighbouring points", plain, NARROW, 0.003, (0.5, 1, 0), shared=0.9
+    ),
     "chain": Family("none", "The Ising ring", ring, grid(0.3, 1.2, 19), -0.01),
     "crossover": Family(
         "none",

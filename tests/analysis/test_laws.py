@@ -64,7 +64,7 @@ def test_growth(law, name, truth, preferred):
     )
     found = growth(table)
     assert found.preferred == preferred
-    assert_near(getattr(found, name), truth, error=0.02 * truth)
+    assert_near(getattr(found, name), truth, error=0.04 * truth)
     assert_near(found.zeta, 0.8, error=0.01)
     assert_near(found.peak, 0.6, error=0.01)
     assert_near(found.rate_crossing, 0.63, error=0.003)

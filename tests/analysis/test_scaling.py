@@ -26,7 +26,8 @@ def test_the_aligners_clusters_scale_in_the_same_way(table):
     for suffix in ("", "_error"):
         columns[f"largest_aligner_cluster{suffix}"] = table[f"order{suffix}"] * table["size"]
         columns[f"aligner_susceptibility{suffix}"] = table[f"susceptibility{suffix}"]
-    assert scaling(pd.DataFrame(columns), clusters="aligners").nu == pytest.approx(scaling(table).nu)
+    found = scaling(pd.DataFrame(columns), clusters="aligners")
+    assert found.nu.value == pytest.approx(scaling(table).nu.value)
 
 
 def test_an_order_that_falls_with_the_control(table):

@@ -42,7 +42,7 @@ def disagreement(method: str, other: Estimate, critical: Estimate) -> list[Doubt
 
 
 def judged(
-    found: Sequence[Doubt], points: pd.DataFrame, critical: float, one_over_nu: float = 0.5
+    found: Sequence[Doubt], points: pd.DataFrame, critical: float = np.nan, one_over_nu: float = 0.5
 ) -> dict[str, Any]:
     """The fields `warnings` and `advice` of a result."""
     advice = advice_for({doubt.need for doubt in found}, points, critical, one_over_nu)

@@ -7,9 +7,7 @@ from mpispp_analysis.fits.corrections import LEADING, OMEGAS, STRENGTHS
 from mpispp_analysis.fits.ladder import Rung
 from mpispp_analysis.fits.master_curve import MAIN
 from mpispp_analysis.fits.model_average import Mixture, solved_with
-from mpispp_analysis.fits.numerics import widened
-
-UNSEEN = 2.4  # times the error of pure scaling
+from mpispp_analysis.fits.numerics import UNSEEN, shift, widened
 
 
 def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung) -> list[Estimate]:
@@ -24,7 +22,7 @@ def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung) -> list[Est
     least = np.minimum(_with_free_corrections(best), UNSEEN * np.sqrt(np.diag(pure)))
     found = []
     for k, (value, error) in enumerate(mixture.estimates()):
-        shifts = [_shift(estimates[k], best.average.estimates[k]) for estimates in stricter]
+        shifts = [shift(estimates[k], best.average.estimates[k]) for estimates in stricter]
         found.append(widened(Estimate(value, max(error, least[k])), shifts))
     return correlated(found, mixture.covariance)
 
@@ -51,8 +49,3 @@ def _extrapolation(rung: Rung) -> np.ndarray:
         slopes = row[:MAIN] / row[MAIN + term]
         added += max(0, value**2 - row[MAIN + term]) * np.outer(slopes, slopes)
     return added
-
-
-def _shift(part: Estimate, whole: Estimate) -> Estimate:
-    """A fit to a subset differs from the fit to the whole by the difference of their variances."""
-    return Estimate(part.value - whole.value, max(part.error**2 - whole.error**2, whole.error**2 / 4) ** 0.5)

@@ -10,6 +10,7 @@ import pandas as pd
 from mpispp_analysis.averaging.summary import Results, summary
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.names import listed, require
+from mpispp_analysis.reading.columns import Columns, column_of
 from mpispp_analysis.reading.points import parameter_columns, refuse_mixed, varying
 from mpispp_analysis.reading.runs import Runs, load
 from mpispp_analysis.reading.tables import read_table
@@ -32,6 +33,13 @@ def opened(data: Data) -> Runs | pd.DataFrame:
 def averages(data: Data) -> pd.DataFrame:
     data = opened(data)
     return summary(data) if isinstance(data, Runs) else data.reset_index(drop=True)
+
+
+def renamed(table: pd.DataFrame, columns: Columns | None) -> pd.DataFrame:
+    """With the chosen columns under the names that a fit looks for."""
+    chosen = {name: column_of(table, choice) for name, choice in (columns or {}).items()}
+    others = table.drop(columns=list(chosen.values()))
+    return others.assign(**{name: table[old] for name, old in chosen.items()})
 
 
 def size_column(table: pd.DataFrame) -> str:

@@ -1,4 +1,8 @@
-"""How the largest clusters grow with the system, where they peak, and where the switching rates cross."""
+"""How the largest clusters grow with the system, where they peak, and where the switching rates cross.
+
+Below a percolation threshold the largest cluster grows as ln N (Bazant, Phys. Rev. E 62, 1660 (2000)), and at
+one as a power of N. Both laws are weighted least squares against ln N: of M, and of ln M.
+"""
 
 from dataclasses import dataclass, field
 
@@ -6,11 +10,33 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.curves import FEWEST_SIZES, Data, averages, control_of, curves, from_size, nearest
-from mpispp_analysis.fits.numerics import estimate, falling_root, line, noise, smooth, steadied
+from mpispp_analysis.fits.advice import Doubt, Need, inherited, judged
+from mpispp_analysis.fits.curves import (
+    FEWEST_SIZES,
+    Data,
+    averages,
+    control_of,
+    curves,
+    from_size,
+    nearest,
+    renamed,
+)
+from mpispp_analysis.fits.numerics import (
+    REJECTED,
+    corrected_slope,
+    estimate,
+    falling_root,
+    line,
+    noise,
+    reconciled,
+    smooth,
+    steadied,
+    stretched,
+    tied,
+)
 from mpispp_analysis.names import KINDS, RATES, kind_of
+from mpispp_analysis.reading.columns import Columns
 from mpispp_analysis.results import UNKNOWN, Estimate, Result, as_row, shown
 
 DECISIVE = 6  # the difference in χ² that makes one law 20 times likelier
@@ -47,6 +73,7 @@ def growth(
     at: float | None = None,
     min_size: float | None = None,
     clusters: str = "nonaligners",
+    columns: Columns | None = None,
 ) -> Growth:
     """Fit the growth of the largest cluster with N, in results or their summary.
 
@@ -54,7 +81,7 @@ def growth(
     ζ is common to all control values. The peak and the rate crossing are those of the largest swept size.
     """
     kind = kind_of(clusters)
-    table = from_size(averages(data), min_size, fewest=1)
+    table = from_size(renamed(averages(data), columns), min_size, fewest=1)
     control = control_of(table, control)
     largest = curves(table, control, kind.largest)
     series = largest[largest.groupby("control")["size"].transform("count") >= FEWEST_SIZES]
@@ -63,7 +90,7 @@ def growth(
         raise AnalysisError(
             f"too few sizes: this needs {FEWEST_SIZES}, or else 3 values of a control parameter"
         )
-    notes, warnings = [], list(doubts(table))
+    notes, found = [], inherited(table)
 
     laws = dict.fromkeys(("c0", "c1", "amplitude", "power"), UNKNOWN)
     misfits: list[float | None] = [None, None]
@@ -79,14 +106,18 @@ def growth(
         points = series[series["control"] == at]
         laws["c0"], laws["c1"], logarithm = _straight(points, logarithmic=False)
         offset, laws["power"], power = _straight(points, logarithmic=True)
-        laws["amplitude"] = Estimate(float(np.exp(offset.value)), float(np.exp(offset.value) * offset.error))
+        laws["amplitude"] = np.e**offset
         if np.isnan(logarithm):
             raise AnalysisError(f"{kind.largest} has an error of zero, so its growth cannot be fitted")
         misfits = [round(logarithm, 1), round(power, 1)]
         preferred = "logarithm" if logarithm < power else "power law"
         preferred = preferred if abs(logarithm - power) > DECISIVE else "neither"
-        if special.chdtrc(len(points) - 2, min(logarithm, power)) < 1e-3:
-            warnings.append("neither law fits within the errors, so the errors of both were scaled up")
+        if special.chdtrc(len(points) - 2, min(logarithm, power)) < REJECTED:
+            found.append(
+                Doubt("neither law fits within the errors, so those of both were scaled up", Need.SIZES)
+            )
+        elif preferred == "neither":
+            found.append(Doubt("the data cannot tell a logarithm from a power law", Need.SIZES))
 
     peak = crossing = UNKNOWN
     if not sweeps.empty:
@@ -112,21 +143,31 @@ def growth(
         clusters=clusters,
         table=table,
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        **judged(found, largest),
     )
 
 
 def _straight(points: pd.DataFrame, logarithmic: bool) -> tuple[Estimate, Estimate, float]:
-    """Intercept, slope and χ² of the value, or of its logarithm, against ln N. Misfit widens the errors."""
+    """Intercept, slope and χ² of the value, or of its logarithm, against ln N.
+
+    The errors allow for any misfit, and for a correction that decays as N^−1/2.
+    """
     size, value, error = points[["size", "value", "error"]].to_numpy().T
     if (value <= 0).any() or (error == 0).any():
         return UNKNOWN, UNKNOWN, np.nan
     relative = steadied(error / value)
     y, error = (np.log(value), relative) if logarithmic else (value, relative * value)
-    fit = line(np.log(size), y + error * noise(len(y)), error**-2)
+    logs, draws = np.log(size), y + error * noise(len(y))
+    fit = line(logs, draws, error**-2)
     chi_squared = float(((fit.residuals[0] / error) ** 2).sum())
     scale = max(1, chi_squared / (len(y) - 2)) ** 0.5
-    intercept, slope = (Estimate(float(draws[0]), float(draws[1:].std() * scale)) for draws in fit[:2])
+    straight = [stretched(draws, scale) for draws in fit[:2]]
+    intercept, slope = (Estimate(float(draws[0]), float(draws[1:].std())) for draws in straight)
+    unit = 1 if logarithmic else value[0]
+    bent = unit * corrected_slope(logs, draws / unit, error / unit, [(size / size[0]) ** -0.5])
+    wider = reconciled(slope, estimate(stretched(bent, scale)))
+    intercept = Estimate(intercept.value, intercept.error * wider.error / slope.error)
+    intercept, slope = tied([intercept, wider], np.array(straight))
     return intercept, slope, chi_squared
 
 

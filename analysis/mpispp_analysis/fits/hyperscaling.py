@@ -1,9 +1,9 @@
 """The paper's two steps on smoothed curves: the point where hyperscaling holds, and ν from levels.
 
 The curves are ln(order) and ln(χ), on a grid along which the order rises. At each control value, lines in
-ln size give trial exponents. The relative fluctuation of the order does not depend on the size at the critical
-point, which `Convention.excess` states in exponents. The order over size^(−β/ν) then reaches a given level at
-a distance from that point that is proportional to size^(−1/ν).
+ln size give trial exponents. The relative fluctuation of the order does not depend on the size at the
+critical point, which `Convention.excess` states in exponents. The order over size^(−β/ν) then reaches a given
+level at a distance from that point that is proportional to size^(−1/ν).
 """
 
 from typing import NamedTuple

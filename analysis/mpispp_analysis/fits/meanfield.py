@@ -1,17 +1,20 @@
 """The reaction model of the paper's appendix, and its fit to simulations."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 from scipy.integrate import solve_ivp
 from scipy.optimize import OptimizeResult, brentq, least_squares
 
-from mpispp_analysis.averaging.checks import doubts
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.curves import Data, averages, curves, from_size, swept_control
-from mpispp_analysis.fits.numerics import steadied
+from mpispp_analysis.estimates import correlated
+from mpispp_analysis.fits.advice import Doubt, inherited
+from mpispp_analysis.fits.curves import Data, averages, curves, from_size, renamed, swept_control
+from mpispp_analysis.fits.numerics import REJECTED, shift, steadied, widened
+from mpispp_analysis.reading.columns import Columns
 from mpispp_analysis.results import Estimate, Result, shown
 
 
@@ -72,7 +75,10 @@ class ReactionModel:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MeanField(Result):
-    """`points` has each threshold's measured shares with their errors, and whether the fit `used` it."""
+    """`points` has each threshold's measured shares with their errors, and whether the fit `used` it.
+
+    If it did, `aligners_residual` and `outside_residual` are the misses, in errors.
+    """
 
     particles: int = shown("particles")
     min_threshold: float = shown("fitted from threshold")
@@ -89,7 +95,12 @@ class MeanField(Result):
 
 
 def meanfield(
-    data: Data, *, min_threshold: float | None = None, k: float | None = None, phi_star: float | None = None
+    data: Data,
+    *,
+    min_threshold: float | None = None,
+    k: float | None = None,
+    phi_star: float | None = None,
+    columns: Columns | None = None,
 ) -> MeanField:
     """Fit N1 = b f and N0' = k N1, with f = (1 − φ)/(φ − φ*), to the largest size in a threshold sweep.
 
@@ -97,7 +108,7 @@ def meanfield(
     non-aligners, and wraps round the box at least half of the time.
     A `k` or `phi_star` that is given stays fixed.
     """
-    table = from_size(averages(data), None, fewest=1)
+    table = from_size(renamed(averages(data), columns), None, fewest=1)
     swept_control(table, "threshold")
     points = _shares(table)
     table = table.loc[points.index]
@@ -119,28 +130,43 @@ def meanfield(
         )
     model, covariance, misfit = _fit(points[used], k, phi_star)
 
-    load = model.b_over_n * (1 + 2 * model.k)
-    by_load = (1 - model.phi_star) / (1 + load) ** 2
-    gradient = np.array([by_load * (1 + 2 * model.k), by_load * 2 * model.b_over_n, 1 / (1 + load)])
-    errors = np.sqrt(np.diag(covariance)).tolist()
-    warnings = list(doubts(table[used]))
-    if misfit > 4:
-        warnings.append(
-            "the mean field misses the data by more than their errors; that scatter is in the errors"
-        )
+    found, estimates = inherited(table[used]), _estimates(model, covariance)
+    if (higher := points[used].iloc[used.sum() // 3 :]).shape[0] >= 4:
+        # The theory is worst near its critical point, and a misfit there is no noise that averages out.
+        others = _estimates(*_fit(higher, k, phi_star)[:2])
+        wider = [widened(own, [shift(other, own)]) for own, other in zip(estimates, others, strict=True)]
+        estimates = correlated(wider, covariance)
+    b_over_n, ratio, onset = estimates
+    load = b_over_n * (1 + 2 * ratio)
+    degrees = 2 * used.sum() - 1 - (k is None) - (phi_star is None)
+    if special.chdtrc(degrees, misfit * degrees) < REJECTED:
+        reason = "the mean field misses the data by more than their errors, and that scatter is in the errors"
+        found.append(Doubt(f"{reason}; try a higher --min-threshold"))
     if phi_star is None and model.phi_star < 1e-6:
-        warnings.append("φ* ended at its limit of 0; fix it to compare the other parameters")
+        found.append(Doubt("φ* ended at its limit of 0; fix it to compare the other parameters"))
+    theory = np.outer(
+        [1, model.k], model.b_over_n * (1 - points["threshold"]) / (points["threshold"] - model.phi_star)
+    )
+    residuals = {
+        f"{name}_residual": ((points[name] - expected) / points[f"{name}_error"]).where(used)
+        for name, expected in zip(("aligners", "outside"), theory, strict=True)
+    }
     return MeanField(
         particles=int(table["particles"].iloc[0]),
         min_threshold=lowest,
-        b_over_n=Estimate(model.b_over_n, errors[0]),
-        k=Estimate(model.k, errors[1]),
-        phi_star=Estimate(model.phi_star, errors[2]),
-        critical_point=Estimate(model.critical_point, float(np.sqrt(gradient @ covariance @ gradient))),
+        b_over_n=b_over_n,
+        k=ratio,
+        phi_star=onset,
+        critical_point=(onset + load) / (1 + load),
         reduced_chi_squared=round(misfit, 2),
-        points=points.assign(used=used),
-        warnings=tuple(warnings),
+        points=points.assign(used=used, **residuals),
+        warnings=tuple(map(str, found)),
     )
+
+
+def _estimates(model: ReactionModel, covariance: np.ndarray) -> list[Estimate]:
+    pairs = zip(astuple(model), np.sqrt(np.diag(covariance)), strict=True)
+    return correlated([Estimate(*pair) for pair in pairs], covariance)
 
 
 def _shares(table: pd.DataFrame) -> pd.DataFrame:

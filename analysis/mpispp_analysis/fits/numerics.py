@@ -16,6 +16,8 @@ DRAWS = 400
 GRID = 241
 SIGNIFICANT = 2.0  # standard errors
 REJECTED = 1e-3  # p-value
+UNSEEN = 2.4  # a correction too faint for a test can still bias a fit by this many of its errors
+NATURAL = 0.3  # the size of a strong correction, relative to what it corrects
 
 
 class Line(NamedTuple):
@@ -32,6 +34,19 @@ def line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Line:
     slope = (lever * y).sum(axis=-1) / (lever * (x - centre)).sum(axis=-1)
     intercept = (weights * y).sum(axis=-1) - slope * centre[..., 0]
     return Line(intercept, slope, y - intercept[..., None] - slope[..., None] * x)
+
+
+def corrected_slope(
+    x: np.ndarray, draws: np.ndarray, errors: np.ndarray, bends: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Draws of the slope of a logarithm against x, with a term of natural size in each of the `bends`."""
+    design = np.column_stack([np.ones(len(x)), x - x.mean(), *bends]) / errors[:, None]
+    priors = np.eye(design.shape[1])[2:] / NATURAL
+    return draws / errors @ np.linalg.pinv(np.vstack([design, priors]))[1, : len(x)]
+
+
+def stretched(draws: np.ndarray, factor: float) -> np.ndarray:
+    return draws[0] + factor * (draws - draws[0])
 
 
 def noise(points: int, seed: int = 0) -> np.ndarray:
@@ -60,6 +75,11 @@ def tied(estimates: Sequence[Estimate], draws: np.ndarray) -> list[Estimate]:
     return correlated(estimates, correlations(draws.T))
 
 
+def shift(part: Estimate, whole: Estimate) -> Estimate:
+    """A fit to a subset differs from the fit to the whole by the difference of their variances."""
+    return Estimate(part.value - whole.value, max(part.error**2 - whole.error**2, whole.error**2 / 4) ** 0.5)
+
+
 def widened(result: Estimate, shifts: Iterable[Estimate]) -> Estimate:
     """Add a systematic error: twice the largest shift, under stricter choices of data, beyond its noise.
 
@@ -76,8 +96,8 @@ def reconciled(own: Estimate, joint: Estimate) -> Estimate:
     """
     if not np.isfinite(own.error + joint.error + joint.value):
         return own
-    bias = max(0, (own.value - joint.value) ** 2 - joint.error**2 / 4) ** 0.5
-    return Estimate(own.value, float(max(own.error, np.hypot(bias, min(joint.error, 2 * own.error)))))
+    bias = max(0, (own.value - joint.value) ** 2 - joint.error**2) ** 0.5
+    return Estimate(own.value, float(max(own.error, np.hypot(bias, min(joint.error, UNSEEN * own.error)))))
 
 
 def steadied(errors: np.ndarray) -> np.ndarray:

@@ -81,7 +81,9 @@ def scaling(
     """
     kind, convention = kind_of(clusters), Convention(dimension, susceptibility)
     table, control, notes = _gathered([data, *more], kind, control, columns)
-    table = from_size(within(table, control, window), min_size)
+    table = from_size(table, min_size)
+    control = swept_control(table, control)
+    table = within(table, control, window)
     own_clusters = _has_clusters(table)
     if own_clusters and convention != PAPER:
         raise AnalysisError(f"the clusters of a summary follow {PAPER}, not {convention}")
@@ -153,14 +155,14 @@ def _has_clusters(table: pd.DataFrame) -> bool:
 
 def _gathered(
     sources: list[Data], kind: Kind, control: str | None, columns: Columns | None
-) -> tuple[pd.DataFrame, str, list[str]]:
+) -> tuple[pd.DataFrame, str | None, list[str]]:
     """One table, the name of its control, and notes."""
     tables = [averages(source) for source in sources]
     named = {"order", "susceptibility"} <= set(tables[0]) and {"size", "particles"} & set(tables[0])
     if not columns and len(tables) == 1 and (named or is_summary(tables[0]) or kind.largest in tables[0]):
-        return tables[0], swept_control(tables[0], control), []
+        return tables[0], control, []
     table, notes = gather(tables, ROLES, columns, control=control)
-    return table, swept_control(table, "control"), notes
+    return table, "control", notes
 
 
 def _exponents_at(joint: Collapse, solution: Solution, grid: np.ndarray, sign: float) -> list[np.ndarray]:

@@ -35,7 +35,7 @@ class Solution(NamedTuple):
 def solve(
     points: Points, choices: Choices, all_sizes: bool, guess: Sequence[float] | None = None
 ) -> Solution:
-    """Errors of NaN mean that the data have none. With `all_sizes`, larger sizes alone only test the result."""
+    """Errors of NaN mean that the data have none. With `all_sizes`, fits to fewer sizes are only tests."""
     if guess is None:
         start = search(points._replace(error=np.nan_to_num(points.error)), choices.bounds)
     else:
