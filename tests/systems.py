@@ -22,7 +22,7 @@ def placed(box, position, angle=0.0, state=1, comm=SOLO, **parameters):
     model = Model(particles=count, density=count / box**2, **parameters)
     particles = Particles(position, np.zeros(count) + angle, (np.zeros(count) + state).astype(np.uint8))
     ids = share(count, comm)
-    return System(model, KEY, comm, encode(particles, 0, model.box)[ids.start : ids.stop])
+    return System(model, KEY, comm, encode(particles, 0, model.period)[ids.start : ids.stop])
 
 
 def all_records(system):
@@ -30,7 +30,7 @@ def all_records(system):
 
 
 def particles_of(system):
-    return decode(all_records(system), system.model.box)
+    return decode(all_records(system), system.model.period)
 
 
 def wrapped(difference, period):
@@ -40,12 +40,13 @@ def wrapped(difference, period):
 def assert_step_matches_twin(system):
     """Take a step in both. Returns the share of particles compared: those that rounding cannot tip."""
     model, before = system.model, particles_of(system)
-    position, angle, state, order, length = twin.step(model, before, system.key, system.step)
+    discs = system.geometry.discs
+    position, angle, state, order, length, margin = twin.step(model, before, system.key, system.step, discs)
     counted = system.switching.copy()
     system.advance(1)
     after = particles_of(system)
 
-    r = twin.separations(before.position, model.box)[1]
+    r = twin.separations(before.position, model)[1]
     threshold = np.where(before.state, model.threshold, model.upper_threshold or model.threshold)
     clear = (np.abs(r - 1) > 1e-6).all(axis=1) & (
         (np.abs(order - threshold) > 3e-6) | ((r < 1).sum(axis=1) == 1)
@@ -56,9 +57,10 @@ def assert_step_matches_twin(system):
     close = ((r > 0) & (r < model.equilibrium_distance + 1e-6)).sum(axis=1)
     slack = 2e-6 * ((r < 1).sum(axis=1) * (1 + 4 * model.coupling) + close * model.coupling * model.repulsion)
     tolerance = 2e-6 + np.where(length < 1e-12, 0, slack / np.maximum(length, 1e-12))
-    assert (wrapped(after.angle - angle, 2 * np.pi) <= tolerance)[clear].all()
-    reach = model.box / 2**32 + max(model.aligner_speed, model.nonaligner_speed) * tolerance
-    assert (wrapped(after.position - position, model.box).max(axis=1) <= reach)[clear].all()
+    reach = 2 * max(model.period) / 2**32 + max(model.aligner_speed, model.nonaligner_speed) * tolerance
+    clear &= margin > 2 * reach
+    assert (wrapped(after.angle - angle, 2 * np.pi) <= tolerance + 1e-6 * bool(len(discs)))[clear].all()
+    assert (abs(twin.nearest(after.position - position, model)).max(axis=1) <= reach)[clear].all()
 
     old, new = before.state == 1, after.state == 1
     expected = [(old & ~new).sum(), (~old & new).sum(), old.sum(), (~old).sum()]
@@ -68,8 +70,8 @@ def assert_step_matches_twin(system):
 
 def assert_sample_matches_twin(system):
     records, (values, histograms) = all_records(system), system.measure()
-    particles = decode(records, system.model.box)
-    labels, wraps = twin.clusters(particles, system.model.box)
+    particles = decode(records, system.model.period)
+    labels, wraps = twin.clusters(particles, system.model)
     assert records[:, 3].tolist() == labels.tolist()
     for state, kind in enumerate(("nonaligner", "aligner")):
         sizes = np.unique(labels[particles.state == state], return_counts=True)[1]
@@ -78,4 +80,5 @@ def assert_sample_matches_twin(system):
         assert histograms[state].tolist() == np.histogram(sizes, size_edges(len(labels)))[0].tolist()
     assert values["aligners"] == particles.state.sum()
     assert abs(values["polarization"] - abs(np.exp(1j * particles.angle).mean())) < 1e-6
+    assert abs(values["nematic_order"] - abs(np.exp(2j * particles.angle).mean())) < 3e-6
     return values

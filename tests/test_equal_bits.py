@@ -21,15 +21,19 @@ for options in (
     for _ in range(4):
         simulation.advance(75)
         values = simulation.measure()
-        later.update(repr(values.pop("nematic_order")).encode())
+        later.update(repr(values.pop("nematic_order")).encode())  # format 1 had none
         digest.update(repr(values).encode())
     digest.update(b"".join(field.tobytes() for field in simulation.particles()))
+box = {"aspect": 3, "walls": "y", "obstacle_density": 0.03, "update": "backward"}
+simulation = Simulation(Model(particles=2500, density=1.6, threshold=0.3, aligner_speed=0.5, **box), seed=3)
+simulation.advance(100)
+later.update(b"".join(field.tobytes() for field in simulation.particles()))
 if simulation.comm.rank == 0:
-    print(digest.hexdigest()[:16], LANES, simulation.comm.size)
+    print(f"{digest.hexdigest()[:16]}-{later.hexdigest()[:16]}", LANES, simulation.comm.size)
 """
 
 # Stored runs continue with these bits. A change to them must raise ARITHMETIC_REVISION.
-DIGESTS = {1: "035769f3d248cb61"}
+DIGESTS = {1: "035769f3d248cb61-68d9d1163ef111a9"}
 
 
 def run(*launcher, preamble="", **environment):

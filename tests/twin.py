@@ -17,18 +17,49 @@ def threefry(key, a, b):
     return a, b
 
 
-def separations(position, box):
+def sides_of(model):
+    return np.sqrt(model.particles / model.density * np.array([model.aspect, 1 / model.aspect]))
+
+
+def walls_of(model):
+    return np.array([axis in model.walls for axis in "xy"])
+
+
+def nearest(apart, model):
+    sides = sides_of(model)
+    return apart - ~walls_of(model) * sides * np.rint(apart / sides)
+
+
+def separations(position, model):
     """The nearest-image vector from i to j, and its length."""
-    apart = position[None] - position[:, None]
-    apart -= box * np.rint(apart / box)
+    apart = nearest(position[None] - position[:, None], model)
     return apart, np.hypot(apart[..., 0], apart[..., 1])
 
 
-def step(model, particles, key, time):
-    """The next position, angle and state; and for tolerances the order, and the summed vector's length."""
+def bounce(model, discs, old, new, angle):
+    """Position and angle after walls and discs, and how near the move came to a different outcome."""
+    sides, walls = sides_of(model), walls_of(model)
+    margin = np.where(walls, np.minimum(abs(new), abs(new - sides)), np.inf).min(axis=1)
+    beyond = walls & ((new < 0) | (new >= sides))
+    new = np.where(beyond, np.where(new < 0, -new, 2 * sides - new), new)
+    n = np.stack([np.cos(angle), np.sin(angle)], axis=1) * np.where(beyond, -1, 1)
+    stopped = np.zeros(len(old), bool)
+    for *centre, radius in discs:
+        outward = nearest(new - centre, model)
+        depth = np.linalg.norm(outward, axis=1) - radius
+        hit, margin = (depth < 0) & ~stopped, np.minimum(margin, abs(depth))
+        u = (outward - (new - old))[hit]
+        u /= np.linalg.norm(u, axis=1)[:, None]
+        n[hit] -= 2 * (n[hit] * u).sum(axis=1)[:, None] * u
+        stopped |= hit
+    return np.where(stopped[:, None], old, new) % sides, np.arctan2(n[:, 1], n[:, 0]), margin
+
+
+def step(model, particles, key, time, discs=()):
+    """The next position, angle and state; and for tolerances the order, the sum's length and the margin."""
     position, angle, state = particles
     state, count = state.astype(bool), len(angle)
-    apart, r = separations(position, model.box)
+    apart, r = separations(position, model)
     near = (r < 1) & ~np.eye(count, dtype=bool)
     n = np.stack([np.cos(angle), np.sin(angle)], axis=1)
     k = near.sum(axis=1)
@@ -53,14 +84,15 @@ def step(model, particles, key, time):
     xi = threefry(key, np.arange(count), np.full(count, time))[0].view(np.int32) * (np.pi / 2**31)
     angle = np.where(length < 1e-12, angle, np.arctan2(total[:, 1], total[:, 0])) + model.noise * xi
     speed = np.where(aligner, model.aligner_speed, model.nonaligner_speed)
-    position = (position + speed[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)) % model.box
-    return position, angle, aligner, order, length
+    along = n if model.update == "backward" else np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    position, angle, margin = bounce(model, discs, position, position + speed[:, None] * along, angle)
+    return position, angle, aligner, order, length, margin
 
 
-def clusters(particles, box):
+def clusters(particles, model):
     """Each particle's lowest id in its cluster, and wraps[state, axis], by walking each cluster unwrapped."""
     position, _, state = particles
-    apart, r = separations(position, box)
+    apart, r = separations(position, model)
     linked = (r < 1) & (state[:, None] == state[None])
     labels, wraps, unwrapped = np.full(len(state), -1), np.zeros((2, 2), bool), position.copy()
     for seed in range(len(state)):
@@ -72,5 +104,5 @@ def clusters(particles, box):
                 if labels[j] < 0:
                     labels[j], unwrapped[j] = seed, unwrapped[i] + apart[i, j]
                     queue.append(j)
-                wraps[state[i]] |= np.abs(unwrapped[i] + apart[i, j] - unwrapped[j]) > box / 2
+                wraps[state[i]] |= np.abs(unwrapped[i] + apart[i, j] - unwrapped[j]) > sides_of(model) / 2
     return labels, wraps

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mpispp.domain import decomposition
+from mpispp.domain import ghosts
 from mpispp.errors import InputError
 from mpispp.model import Model
+from mpispp.parallel import SOLO
 from mpispp.storage.initial import resolve_start
 from mpispp.storage.run import Run
 from tests.files import contents, interrupt, record
@@ -15,6 +16,7 @@ from tests.systems import all_records, assert_sample_matches_twin, assert_step_m
 
 pytestmark = pytest.mark.mpi
 
+FAST = {"threshold": 0.3, "aligner_speed": 0.8}
 MODELS = {
     "critical": Model(particles=1500, density=1.6, threshold=0.74),
     "flocking": Model(particles=700, density=1.6, threshold=0.3),
@@ -22,6 +24,11 @@ MODELS = {
     "dense": Model(particles=700, density=10, attraction="aligner-pairs"),
     "variants": Model(particles=501, density=0.5, upper_threshold=0.7, quenched_fraction=0.1, noise=0),
     "fast-vicsek": Model(particles=200, density=2, threshold=0, coupling=0, aligner_speed=1),
+    "wide": Model(particles=600, density=2, aspect=30, obstacle_density=0.05, **FAST),
+    "channel": Model(particles=600, density=2, aspect=1 / 7, walls="x", update="backward", **FAST),
+    "closed": Model(
+        particles=600, density=2, aspect=3, walls="xy", obstacles=[(0, 0, 3), (15, 5, 2)], **FAST
+    ),
 }
 
 
@@ -83,32 +90,45 @@ def test_a_cluster_that_snakes_through_every_slab_many_times(comm):
     assert values["largest_nonaligner_cluster"] == len(uprights + bends)
 
 
-def test_borders_follow_the_work_and_change_no_bit(comm, monkeypatch):
-    """The clock runs ten times faster on rank 0, as on a slow node."""
-    ticks = iter(range(10**6))
-    monkeypatch.setattr(decomposition, "perf_counter", lambda: next(ticks) * (10 if comm.rank == 0 else 1))
+def test_borders_follow_the_work_and_change_no_bit(comm):
+    """Rank 0 has been ten times as busy as the others, as on a slow node."""
     system, alone = generated(MODELS["critical"], comm), generated(MODELS["critical"])
-    before = system.slab.borders[1]
+    before, system.slab.balance_every = system.slab.borders[1], 50
+    system.slab.link.state[ghosts.BUSY] = 10**13 if comm.rank == 0 else 10**12
     for each in (system, alone):
-        each.advance(2 * decomposition.BALANCE_EVERY + 1)
+        each.advance(60)
     assert system.slab.borders[1] < 0.7 * before
     assert np.array_equal(all_records(system), all_records(alone))
 
 
-def test_an_ordinary_step_sends_one_message_to_each_neighbour_and_nothing_else(comm):
-    calls = []
+def test_ordinary_steps_do_not_return_to_python(comm, monkeypatch):
+    system, advance, calls = generated(MODELS["critical"], comm), ghosts.advance, []
+    monkeypatch.setattr(ghosts, "advance", lambda *given: calls.append(given[-1]) or advance(*given))
+    system.advance(20)
+    assert calls == [20] and system.step == 20
 
-    class Spy:
-        rank, size = comm.rank, comm.size
 
-        def __getattr__(self, name):
-            calls.append(name)
-            return getattr(comm, name)
+def test_a_border_that_outgrows_its_room_is_still_received(comm):
+    """All particles converge on one row, so the slabs beside it get ever longer messages."""
+    y = np.linspace(0, 60, 1500, endpoint=False)
+    position, angle = np.c_[np.random.default_rng(1).uniform(0, 60, 1500), y], np.arcsin((29.5 - y) / 31)
+    options = {"noise": 0, "threshold": 1, "coupling": 0, "nonaligner_speed": 1}
+    system, alone = (placed(60, position, angle, 0, ranks, **options) for ranks in (comm, SOLO))
+    for each in (system, alone):
+        each.advance(40)
+    assert np.array_equal(all_records(system), all_records(alone))
 
-    system = generated(MODELS["critical"], comm)
-    system.slab.comm = Spy()
-    system.advance(10)
-    assert sorted(calls) == sorted(["Isend", "Probe", "Recv"] * 20)
+
+@pytest.mark.parametrize("name", ["wide", "channel"])
+def test_fields_and_images_equal_one_ranks(comm, name):
+    system, alone = generated(MODELS[name], comm), generated(MODELS[name])
+    for each in (system, alone):
+        each.track_images()
+        each.advance(150)
+    assert np.array_equal(np.concatenate(comm.allgather(system.images())), alone.images())
+    assert alone.images().any()
+    for found, expected in zip(system.fields(1.7), alone.fields(1.7), strict=True):
+        assert comm.rank or np.array_equal(found, expected)
 
 
 def test_a_box_too_thin_for_its_ranks_is_refused(comm):

@@ -1,3 +1,7 @@
+import json
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -48,14 +52,24 @@ def test_a_chain_wraps_only_if_it_closes(direction, length, wraps):
     assert [values["nonaligner_wraps_x"], values["nonaligner_wraps_y"]] == wraps
 
 
+FREUD = """
+import json, sys, freud
+box, points = json.load(sys.stdin)
+found = freud.cluster.Cluster().compute((freud.box.Box.square(box), points), neighbors={"r_max": 1.0})
+lowest = [int(min(members)) for members in found.cluster_keys]
+print([lowest[cluster] for cluster in found.cluster_idx])
+"""
+
+
 def test_clusters_agree_with_freud():
-    freud = pytest.importorskip("freud")
+    """In a process of its own, because freud warns at exit of any objects that numba's frames keep alive."""
     system = generated(Model(particles=4000, density=1.4), start="nonaligners")
     box = system.model.box
     points = np.pad(particles_of(system).position - box / 2, [(0, 0), (0, 1)])
-    found = freud.cluster.Cluster().compute((freud.box.Box.square(box), points), neighbors={"r_max": 1.0})
-    lowest = np.array([min(members) for members in found.cluster_keys])
-    assert all_records(system)[:, 3].tolist() == lowest[found.cluster_idx].tolist()
+    answer = subprocess.check_output(
+        [sys.executable, "-c", FREUD], input=json.dumps([box, points.tolist()]), text=True
+    )
+    assert all_records(system)[:, 3].tolist() == json.loads(answer)
 
 
 def test_size_bins_follow_their_edges_up_to_the_largest_system():

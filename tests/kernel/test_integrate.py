@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from mpispp.domain.decomposition import Slab
 from mpispp.errors import RunError
 from mpispp.kernel.parameters import MAX_NEIGHBOURS
+from mpispp.kernel.stages import physics
 from mpispp.model import ATTRACTIONS, Model
 from mpispp.parallel import SOLO
 from tests.systems import all_records, assert_step_matches_twin, generated, particles_of, placed, wrapped
@@ -72,7 +73,8 @@ def test_few_aligners_match_the_twin(box, count, spread, attraction, seed):
 def test_the_grid_changes_no_bit(threshold, cells):
     model = Model(particles=1000, density=1.6, threshold=threshold, aligner_speed=0.5)
     usual, other = generated(model), generated(model)
-    other.slab = Slab(SOLO, usual.slab.grid._replace(**cells), usual.slab.rule, usual.slab.own.copy())
+    grid = usual.slab.grid._replace(**cells)
+    other.slab = Slab(SOLO, grid, physics(model, usual.key, grid), usual.slab.own.copy(), 0)
     for system in (usual, other):
         system.advance(200)
     assert all_records(other).tolist() == all_records(usual).tolist()
