@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -135,8 +135,8 @@ class Model:
                 f"obstacle_density = {self.obstacle_density} and obstacle_radius = {self.obstacle_radius}: "
                 f"{no_room()}"
             )
-        if self.obstacles:
-            _geometry(self.sides, self.walls, self.obstacles)
+        if self.obstacles and len(self.obstacles.table):
+            _check_room(self.sides, self.walls, self.obstacles)
 
     if TYPE_CHECKING:
 
@@ -182,10 +182,10 @@ class Model:
         area = self.particles / self.density
         return math.sqrt(area * self.aspect), math.sqrt(area / self.aspect)
 
-    @property
+    @cached_property
     def geometry(self) -> Geometry:
         """The box without its random discs, which each run draws for itself."""
-        return _geometry(self.sides, self.walls, self.obstacles)
+        return Geometry(self.sides, self.walls, *([self.obstacles.table] if self.obstacles else []))
 
     @property
     def period(self) -> tuple[float, float]:
@@ -208,11 +208,9 @@ COMMON_KEYS = ("particles", "density", "rule", *GEOMETRY_KEYS)
 PAPER_KEYS = tuple(key for key in _FIELDS if key not in COMMON_KEYS)
 
 
-@cache
-def _geometry(sides: tuple[float, float], walls: str, obstacles: Discs | None) -> Geometry:
-    geometry = Geometry(sides, walls, obstacles.table) if obstacles else Geometry(sides, walls)
-    geometry.check_room()
-    return geometry
+@lru_cache(maxsize=64)  # a sweep makes many models of one box
+def _check_room(sides: tuple[float, float], walls: str, obstacles: Discs) -> None:
+    Geometry(sides, walls, obstacles.table).check_room()
 
 
 def _discs(value: Any) -> Discs | None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mpispp.errors import InputError
-from mpispp.model import Model
+from mpispp.model import PAPER_KEYS, Model
 
 SWITCHING = ("switches_to_nonaligner", "switches_to_aligner", "aligner_steps", "nonaligner_steps")
 WRAPPING = ("nonaligner_wraps_x", "aligner_wraps_x", "nonaligner_wraps_y", "aligner_wraps_y")
@@ -20,6 +20,9 @@ OBSERVABLES: dict[str, type[np.generic]] = {
     **dict.fromkeys(WRAPPING, np.uint8),
 }
 
+# Names that came after the first release are not among these, since users may have given them to their own.
+_TAKEN = {*OBSERVABLES, *PAPER_KEYS, "particles", "density"} - {"nematic_order", "update"}
+
 _EDGES = np.array(
     [*range(1, 8), *(eighths << doubling for doubling in range(31) for eighths in range(8, 16))]
 )
@@ -29,7 +32,7 @@ def check_own_name(name: str) -> str:
     """A name for a user's observable must suit HDF5 and a table's header."""
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII)):
         raise InputError(f"an observable's name takes up to 64 letters, digits and underscores, not {name!r}")
-    if name in OBSERVABLES or name in Model.__dataclass_fields__ or name.endswith("_error"):
+    if name in _TAKEN or name.endswith("_error"):
         raise InputError(f'"{name}" is taken by a parameter, an observable or an error; choose another name')
     return name
 

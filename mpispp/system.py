@@ -46,6 +46,10 @@ def _check_runnable(model: Model, ranks: int) -> None:
             f"the rule {model.rule.name} is only recorded in the file, and a record is never run; "
             "name the rule's own file with rule="
         )
+    if model.obstacles and not len(model.obstacles.table):
+        raise InputError(
+            f"the discs of {model.obstacles.source} were not read; name that file with obstacles="
+        )
     if not model.rule and model.physics != edited_rule():
         raise InputError("this run was computed with another text of kernel/rule.py, so it cannot go on here")
 

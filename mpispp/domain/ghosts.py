@@ -61,7 +61,8 @@ def link_of(comm: Comm) -> Link:
         from mpi4py import MPI
 
         above, below = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
-        ring = _Ring(comm.handle, above, below, MPI.INT32_T.handle, *_functions())
+        handle, int32 = (ctypes.c_int64(each.handle).value for each in (comm, MPI.INT32_T))  # as signed words
+        ring = _Ring(handle, above, below, int32, *_functions())
     return Link(packed(ring), state)
 
 

@@ -121,7 +121,7 @@ def test_a_border_that_outgrows_its_room_is_still_received(comm):
 
 @pytest.mark.parametrize("name", ["wide", "channel"])
 def test_fields_and_images_equal_one_ranks(comm, name):
-    system, alone = generated(MODELS[name], comm), generated(MODELS[name])
+    system, alone = generated(MODELS[name], comm.Dup()), generated(MODELS[name])
     for each in (system, alone):
         each.track_images()
         each.advance(150)
