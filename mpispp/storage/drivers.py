@@ -4,6 +4,9 @@ None of them changes HDF5 metadata, so a kill in mid-write cannot make the file 
 """
 
 import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -11,6 +14,22 @@ import h5py
 import numpy as np
 
 from mpispp.parallel import Comm
+
+
+def error_number(error: Exception) -> int | None:
+    """HDF5 often gives the system's error number in its text only."""
+    told = re.search(r"errno = (\d+)", str(error))
+    return int(told[1]) if told else getattr(error, "errno", None)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn a failure of HDF5, with its page of details, into the OSError behind it."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        number = error_number(error)
+        raise OSError(number, os.strerror(number) if number else str(error)) from error
 
 
 class Place(NamedTuple):
@@ -84,17 +103,21 @@ class MpiIo:
 class ParallelHdf5:
     """h5py's own `mpio` driver."""
 
+    @plain_errors()
     def __init__(self, path: Path, comm: Comm) -> None:
         self.file = h5py.File(path, "r+", driver="mpio", comm=comm)
 
+    @plain_errors()
     def write(self, place: Place, array: np.ndarray) -> None:
         dataset = self.file[place.name]
         if array.size:
             dataset[place.rows] = array
 
+    @plain_errors()
     def sync(self) -> None:
         self.file.flush()
 
+    @plain_errors()
     def close(self) -> None:
         self.file.close()
 

@@ -1,7 +1,6 @@
 """The samples that a run has taken so far. Every rank keeps the same copy."""
 
-import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,36 +8,9 @@ import numpy as np
 from mpispp.errors import InputError
 from mpispp.observables import OBSERVABLES, size_edges
 from mpispp.storage.run import Run
-from mpispp.storage.schema import KINDS, MAX_BLOCKS, MIXED_CODE, UNKNOWN_CODE, Shape, block_length
+from mpispp.storage.schema import KINDS, MAX_BLOCKS, Shape, block_length
 
 MAX_VALUES = 250_000_000  # of one own observable in a run: every rank holds them all
-
-Observables = Mapping[str, Callable[[Any], Any]]  # a user's own, as functions of a System
-
-
-def code_of(observable: Callable[..., Any]) -> int:
-    """The number under which a file remembers the function's `digest`, if it has one."""
-    if not (digest := getattr(observable, "digest", "")):
-        return UNKNOWN_CODE
-    return int.from_bytes(hashlib.sha256(digest.encode()).digest()[:8]) | 4  # above the codes with a meaning
-
-
-def differs(stored: int, code: int) -> bool:
-    """Whether stored values are known not to be all from this code."""
-    return stored != code and UNKNOWN_CODE not in (stored, code) or stored == MIXED_CODE
-
-
-def checked_value(name: str, value: object) -> np.ndarray:
-    """What an own observable returned, as float64."""
-    try:
-        array = np.asarray(value)
-    except (ValueError, TypeError):
-        array = np.array(None)
-    if array.dtype.kind not in "biuf" or not array.size:
-        raise InputError(
-            f"the observable {name} must return one real number, or an array of them, not {value!r:.200}"
-        )
-    return array.astype(np.float64)
 
 
 class History:

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from mpispp.identity import Start
 from mpispp.model import model_from
 from mpispp.parallel import Comm, on_root
 from mpispp.storage.checksums import attribute_checksum, checksum, from_table
+from mpispp.storage.drivers import error_number
 from mpispp.storage.quick_hdf5 import read_attributes, read_whole
 from mpispp.storage.run import RECORDING_KEYS, Run
 from mpispp.storage.schema import DEFAULTS, FIRST_OBSERVABLES, KINDS, NEWEST_FORMAT, UNKNOWN_CODE
@@ -47,10 +47,8 @@ def damaged(path: Path | str, cause: object) -> Damaged:
 
 
 def _system_error(path: Path, error: Exception) -> int | None:
-    """The error number if the file system is at fault. HDF5 often gives it in its text only, or hides it."""
-    number = getattr(error, "errno", None)
-    if told := re.search(r"errno = (\d+)", str(error)):
-        number = int(told[1])
+    """The error number if the file system is at fault. HDF5 may hide it, so a plain read is tried too."""
+    number = error_number(error)
     if number and number not in (errno.EINVAL, errno.EOVERFLOW):  # those come of a damaged address
         return int(number)
     try:

@@ -14,10 +14,10 @@ import h5py
 import numpy as np
 
 from mpispp.errors import InputError, RunError
-from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm, on_root
 from mpispp.storage import leftovers
-from mpispp.storage.history import History, Observables, checked_value, code_of, differs
+from mpispp.storage.history import History
+from mpispp.storage.own_observables import Observables, code_of, continued, observe
 from mpispp.storage.paths import RunPaths
 from mpispp.storage.publish import sync_folder, withdraw
 from mpispp.storage.reader import (
@@ -31,7 +31,7 @@ from mpispp.storage.reader import (
     stored_steps,
 )
 from mpispp.storage.run import Run
-from mpispp.storage.schema import MIXED_CODE, Schema, is_framed, samples_schema
+from mpispp.storage.schema import Schema, is_framed, samples_schema
 from mpispp.storage.snapshot import copy_frames, read_images, write_particles
 from mpispp.storage.systems import resumed, revision_notes, started, state_schema_of, write_state
 from mpispp.storage.writer import Superseded, Writer
@@ -155,7 +155,7 @@ class Recorder:
 
     def _start(self, run: Run) -> None:
         self.run, self.history, self.system = run, History(run), started(run, self.comm)
-        self._codes = {name: code_of(observe) for name, observe in self.observables.items()}
+        self._codes = {name: code_of(function) for name, function in self.observables.items()}
         self._has_images = run.frame_every > 0
         if self._has_images:
             self.system.track_images()
@@ -184,7 +184,11 @@ class Recorder:
         self.history.restore(stored.samples)
         self._finished_already = source == self.paths.finished and self.step == self.run.steps
         if not self._finished_already:
-            notes += self._join_observables(source, stored)
+            self._codes, about_codes = continued(stored.codes, self.observables)
+            notes += about_codes
+            if self.run.has_draft:  # which is laid out now, with the shapes of all observables
+                for name in sorted(self.observables.keys() - stored.codes.keys()):
+                    self.history.declare(name, observe(self.observables, name, self.system).shape)
             try:
                 self._copy_draft(stored.frames_in)
             except (Missing, Damaged) as error:
@@ -199,29 +203,6 @@ class Recorder:
                 )
         self.notes += notes
         return True
-
-    def _join_observables(self, source: Path, stored: _Stored) -> list[str]:
-        """Settle the code of each own observable, and say where a series will not be all of one piece."""
-        self._codes = {
-            name: code
-            for name, code in stored.codes.items()
-            if name not in OBSERVABLES or name in self.observables
-        }
-        notes = [
-            f"the observable {name} is stored but not given now, so it is NaN from here on"
-            for name in sorted(self._codes.keys() - self.observables.keys())
-        ]
-        self._codes |= dict.fromkeys(self._codes.keys() - self.observables.keys(), MIXED_CODE)
-        for name, observe in self.observables.items():
-            if name not in self._codes:
-                notes.append(f"the observable {name} is NaN in the samples that were stored without it")
-                self._codes[name] = MIXED_CODE
-                if self.run.has_draft:
-                    self.history.declare(name, self._observe(name).shape)
-            elif differs(self._codes[name], code_of(observe)):
-                notes.append(f"the stored samples of the observable {name} are not all from its present code")
-                self._codes[name] = MIXED_CODE
-        return notes
 
     def _begin_draft(self) -> Writer | None:
         if self.run.has_draft:
@@ -260,11 +241,6 @@ class Recorder:
             cause = str(error).rpartition("; ")[0] or error
             self.notes.append(f"{cause}. It held a checkpoint's frames or fields, so they are computed again")
 
-    def _observe(self, name: str) -> np.ndarray:
-        """Every rank calls the function, and rank 0's value counts."""
-        value = self.observables[name](self.system)
-        return on_root(self.comm, lambda: checked_value(name, value))
-
     def _is_due(self, every: int) -> bool:
         return every > 0 and self.step % every == 0
 
@@ -272,7 +248,7 @@ class Recorder:
         if self._is_due(self.run.sample_every):
             stores_particles = self._is_due(self.run.frame_every) or self.step == self.run.steps
             sample = self.system.measure(particles=stores_particles)
-            own = {name: self._observe(name) for name in self.observables}
+            own = {name: observe(self.observables, name, self.system) for name in self.observables}
             self.history.add(sample.values | own, sample.histograms)
             self.system.switching[:] = 0
 

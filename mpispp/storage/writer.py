@@ -14,7 +14,7 @@ import numpy as np
 from mpispp.errors import RunError
 from mpispp.parallel import Comm, on_root, summed, together
 from mpispp.storage.checksums import MODULUS, as_table, checksum, key_of
-from mpispp.storage.drivers import Place, open_driver
+from mpispp.storage.drivers import Place, open_driver, plain_errors
 from mpispp.storage.publish import publish, token
 from mpispp.storage.schema import Schema, is_framed
 from mpispp.storage.skeleton import Labels, create_skeleton
@@ -60,11 +60,8 @@ class Writer:
         def begin() -> dict[str, int]:
             for folder in {self.path.parent, target.parent}:
                 folder.mkdir(parents=True, exist_ok=True)
-            try:
+            with self.or_discard(), plain_errors():
                 return create_skeleton(self.path, attributes, self.schema, labels or {})
-            except (OSError, RuntimeError) as error:
-                self.path.unlink(missing_ok=True)
-                raise OSError(getattr(error, "errno", None), str(error)) from error
 
         self._offsets: dict[str, int] = {}
         self._offsets = self._guarded(begin, on_root)

@@ -15,7 +15,7 @@ from mpispp.job.job import Job
 from mpispp.parallel import SOLO, Comm, on_root
 from mpispp.storage.ensemble_file import Replaced, previous_at, write_ensemble
 from mpispp.storage.ensemble_index import CODE, Index, Stamps, digest_of
-from mpispp.storage.history import Observables, code_of, differs
+from mpispp.storage.own_observables import Observables, code_of, differs
 from mpispp.storage.publish import version_of
 from mpispp.storage.reader import read_file, stored_attributes
 from mpispp.storage.schema import NOT_MEASURED

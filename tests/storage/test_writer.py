@@ -12,6 +12,7 @@ from mpispp.storage import drivers, writer
 from mpispp.storage.checksums import checksum
 from mpispp.storage.schema import frames_schema
 from mpispp.storage.writer import Writer
+from tests.cli.launching import misbehaving, mpispp
 
 
 @settings(derandomize=True, deadline=None)
@@ -86,3 +87,17 @@ def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
     with pytest.raises(IndexError), Writer(path, SOLO, {}, {"a": ((2,), np.int64)}).or_discard() as file:
         file.write("a", 1, np.arange(2))
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("file.h5", "old")]
+
+
+def test_a_file_with_a_value_left_out_is_never_published(tmp_path):
+    file = Writer(tmp_path / "file.h5", SOLO, {}, {"a": ((2,), np.int64)})
+    file.write("a", 0, np.arange(1))
+    with pytest.raises(AssertionError, match="1 of the 2 values of a"), file.or_discard():
+        file.publish(lambda: True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_full_disk_is_named_in_plain_words(tmp_path):
+    keys = {"particles": 20, "density": 1, "steps": 1, "frame_every": 1, "output": tmp_path}
+    result = mpispp(**keys, code=1, env=misbehaving(QUOTA=".draft"))
+    assert ".h5: Disk quota exceeded\n" in result.stderr and not list(tmp_path.glob("checkpoints/*"))
