@@ -1,8 +1,8 @@
 """A compiled rule against its numpy twin, one step at a time.
 
 The kernel rounds, and a rule may magnify that without limit: in a comparison that is nearly a tie, or in the
-angle of a sum that nearly vanishes. So the twin repeats each step with its inputs shifted by a few roundings,
-and how far that moves a particle's result is how far the kernel's may lie from it.
+angle of a sum that nearly vanishes. So the twin repeats each step with its numbers shifted by a few
+roundings, and how far that moves a particle's result is how far the kernel's may lie from it.
 """
 
 from typing import Any, NamedTuple
@@ -13,13 +13,15 @@ from mpispp.geometry import Geometry
 from mpispp.model import Model
 from mpispp.parallel import SOLO
 from mpispp.particles import decode
+from mpispp.rules.arrays import Blur
 from mpispp.rules.sources import source_of
-from mpispp.rules.twin import Blur, Swarm, Twin
+from mpispp.rules.twin import Swarm, Twin
 from mpispp.system import System, generate, prepare
 
 TRIALS = 4  # each is made with both signs, so that one of the two crosses any edge that is near
 ROUNDINGS = 4  # the size of the shifts
-LARGEST_SPREAD = 0.01  # a result that the shifts move further is not compared
+LARGEST_SPREAD = 0.01  # rounding decides a result that the shifts move further
+CLOSE = 1e-5  # results as close as this agree, whatever the shifts do
 QUANTITIES = ("position", "angle", "state")
 
 
@@ -34,8 +36,10 @@ def _blur(seed: int, sign: int) -> Blur:
     generator = np.random.default_rng(seed)
 
     def blur(values: Any, size: Any) -> Any:
-        x, y = generator.normal(0, ROUNDINGS, (2, *np.shape(values)))
-        return values + sign * size * (x + 1j * y if np.iscomplexobj(values) else x)
+        shift = generator.normal(0, ROUNDINGS, np.shape(values))
+        if np.iscomplexobj(values):
+            shift = shift + 1j * generator.normal(0, ROUNDINGS, np.shape(values))
+        return values + sign * size * shift
 
     return blur
 
@@ -65,13 +69,15 @@ def compare(system: System, rule: object, steps: int) -> Comparison:
         found, expected = _swarm(system), twin.advance(before, step)
         trials = [twin.advance(before, step, _blur(seed, sign)) for seed in range(TRIALS) for sign in (-1, 1)]
         spread = np.max([_distances(trial, expected, geometry) for trial in trials], axis=0)
-        clear = (spread < LARGEST_SPREAD).all(axis=0)
-        distances = np.where(clear, _distances(found, expected, geometry), 0)
+        distances = _distances(found, expected, geometry)
+        clear = (spread < LARGEST_SPREAD).all(axis=0) | (distances < CLOSE).all(axis=0)
+        distances = np.nan_to_num(distances, nan=np.inf)
+        distances = np.where(clear, distances, 0)
         compared, largest = compared + int(clear.sum()), np.maximum(largest, distances.max(axis=1))
         differences += [
             f"step {step + 1}, particle {i}: the {QUANTITIES[k]} is {found[k][i]:.7g}, "
             f"and {expected[k][i]:.7g} in numpy"
-            for i, k in np.argwhere((distances > 2 * spread).T)
+            for i, k in np.argwhere((distances > np.fmax(2 * spread, CLOSE)).T)
         ]
     updates = steps * system.model.particles
     return Comparison(updates, compared, largest, differences)

@@ -68,14 +68,15 @@ def execute(options: argparse.Namespace, comm: Comm) -> int:
         complain(
             f"the compiled rule and numpy differ beyond rounding, in {len(found.differences):,} values:\n  "
             + "\n  ".join(found.differences[:SHOWN])
-            + "\nA compiled rule computes in float32. Look for a difference of two large numbers, for a "
-            "comparison that is an exact tie, and for += on a value that has two names"
+            + "\nLook for numbers beyond the range of float32, and for the angle of zero. If the rule has "
+            "neither, this is a fault of mpispp"
         )
         return codes.FAILED
     if found.compared < found.updates / 2:
         complain(
             "rounding decides most updates, so the rule cannot be checked. Look for a comparison that is an "
-            "exact tie, for the angle of a sum that vanishes, and for a large factor on a small number"
+            "exact tie, the angle of a sum that vanishes, a difference of two large numbers, and terms far "
+            "below 1, which are rounded to 1e-6"
         )
         return codes.FAILED
     say("The compiled rule agrees with numpy.")

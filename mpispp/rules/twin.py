@@ -1,19 +1,17 @@
 """A rule's own functions, called with float64 arrays, over all pairs. It shares no code with the kernel."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpispp.geometry import Geometry
+from mpispp.rules.arrays import FLOAT, Array, Blur, exact, is_rounded
 from mpispp.rules.mistakes import located, place_of
 from mpispp.rules.parameters import parameters_of
 from mpispp.rules.trace import Function, trace
 
-# Takes values and the size of the kernel's rounding in them. It may shift them by about that much.
-Blur = Callable[[Any, Any], Any]
-
-FLOAT = 2.0**-23  # the spacing of float32, relative to its size
 TERM = 2.0**-20  # the unit in which the kernel sums terms
 DIRECTION = 4 * FLOAT  # the accuracy of its angles and unit vectors
 
@@ -24,10 +22,6 @@ class Swarm(NamedTuple):
     position: np.ndarray  # complex
     angle: np.ndarray
     state: np.ndarray  # bool
-
-
-def exact(values: Any, size: Any) -> Any:
-    return values
 
 
 def threefry(key: tuple[int, int], ids: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -61,24 +55,17 @@ class _Random:
         return threefry((self._key[0] + stream * 0x9E3779B9, self._key[1]), self._ids, self._step)
 
     def uniform(self, low: Any = 0, high: Any = 1) -> np.ndarray:
-        return low + (high - low) * self._blur((self._words()[0] >> 8) / 2**24, FLOAT)
+        return low + (high - low) * Array((self._words()[0] >> 8) / 2**24, self._blur)
 
     def normal(self) -> np.ndarray:
         a, b = self._words()
         radius = np.sqrt(-2 * np.log(((a >> 1).astype(np.float32) + 0.5).astype(float) / 2**31))
-        return radius * self._blur(np.cos(b * (2 * np.pi / 2**32)), DIRECTION)
+        return Array(radius * self._blur(np.cos(b * (2 * np.pi / 2**32)), DIRECTION), self._blur)
 
 
-class _Arrays:
-    """`me`, `other` or `near`. Each reading is a copy, so that `a = me.angle; a += 1` changes no particle."""
-
-    def __init__(self, arrays: Mapping[str, np.ndarray], rows: Any = slice(None)) -> None:
-        self._arrays, self._rows = arrays, rows
-
-    def __getattr__(self, name: str) -> np.ndarray:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self._arrays[name][self._rows].copy()
+def _namespace(arrays: Mapping[str, np.ndarray], blur: Blur, rows: Any = slice(None)) -> SimpleNamespace:
+    """`me`, `other` or `near`."""
+    return SimpleNamespace(**{name: Array(values[rows], blur) for name, values in arrays.items()})
 
 
 def _nearest(geometry: Geometry, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -90,7 +77,7 @@ def _summed(terms: np.ndarray, owners: np.ndarray, count: int, blur: Blur) -> np
     if np.iscomplexobj(terms):
         return _summed(terms.real, owners, count, blur) + 1j * _summed(terms.imag, owners, count, blur)
     terms = np.broadcast_to(terms.astype(float), owners.shape)
-    return np.bincount(owners, blur(terms, TERM * (terms * 2**10 % 1 != 0)), count).astype(float)
+    return np.bincount(owners, blur(terms, TERM * is_rounded(terms)), count).astype(float)
 
 
 def _moved(geometry: Geometry, start: np.ndarray, move: np.ndarray, angle: np.ndarray) -> tuple[Any, Any]:
@@ -126,10 +113,10 @@ class Twin:
         self._streams = trace(pair, step).streams
         self._last: tuple[np.ndarray, Any] | None = None
 
-    def _call(self, role: str, parameters: Mapping[str, float], *arguments: Any) -> dict[str, np.ndarray]:
+    def _call(self, role: str, blur: Blur, *arguments: Any) -> dict[str, np.ndarray]:
         if (function := self._functions[role]) is None:
             return {}
-        values = {name: np.float64(parameters[name]) for name in parameters_of(role, function, {})}
+        values = {name: +Array(self._parameters[name], blur) for name in parameters_of(role, function, {})}
         with located(place_of(function)):
             return {name: np.asarray(value) for name, value in function(*arguments, **values).items()}
 
@@ -145,9 +132,6 @@ class Twin:
     def advance(self, swarm: Swarm, step: int, blur: Blur = exact) -> Swarm:
         """The particles after the step that follows `step` steps."""
         count, grain = len(swarm.angle), max(self._geometry.period) / 2**32
-        parameters = {
-            name: blur(x, FLOAT * abs(x) * (x * 2**10 % 1 != 0)) for name, x in self._parameters.items()
-        }
         particles = {
             "angle": blur(swarm.angle, DIRECTION),
             "heading": blur(np.exp(1j * swarm.angle), DIRECTION),
@@ -158,13 +142,14 @@ class Twin:
         i, j, offset = self._close_pairs(swarm.position)
         offset = blur(offset, 2 * FLOAT * abs(offset))
         i, j, offset = (values[abs(offset) < 1] for values in (i, j, offset))
-        terms = self._call("pair", parameters, _Arrays(particles, i), _Arrays(particles, j), offset)
+        me, other = (_namespace(particles, blur, rows) for rows in (i, j))
+        terms = self._call("pair", blur, me, other, Array(offset, blur))
         terms["heading"] = particles["heading"][j]
         near = {name: _summed(term, i, count, blur) for name, term in terms.items()}
         near["count"] = np.bincount(i, minlength=count)
 
         random = _Random(self._key, count, step, self._streams, blur)
-        results = self._call("step", parameters, _Arrays(particles), _Arrays(near), random)
+        results = self._call("step", blur, _namespace(particles, blur), _namespace(near, blur), random)
         angle, state, move = (
             np.broadcast_to(results.get(name, old), count).astype(kind)
             for name, old, kind in (

@@ -32,3 +32,11 @@ def test_bad_input(words, message, tmp_path):
     (tmp_path / "mine.py").write_text("def step(me, near, random):\n    return {} if me.state else {}")
     result = mpispp(*words.split(), code=2, cwd=tmp_path)
     assert message in result.stderr and "Traceback" not in result.stderr and not result.stdout
+
+
+def test_check_rule_tells_agreement_from_rounding(tmp_path):
+    assert "agrees with numpy" in mpispp("check-rule", "rods", "noise=0.1", "walls=y").stdout
+    lossy = "def step(me, near, random):\n    return {'angle': (me.angle + 1e7) - 1e7}"
+    (tmp_path / "lossy.py").write_text(lossy)
+    result = mpispp("check-rule", "lossy.py", code=1, cwd=tmp_path)
+    assert "a difference of two large numbers" in result.stderr and "agrees" not in result.stdout

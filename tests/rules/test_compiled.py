@@ -31,7 +31,7 @@ def test_a_shipped_rule_against_its_twin(name):
     "keys",
     [
         {"particles": 5, "density": 1.2},
-        {"density": 40},
+        {"particles": 150, "density": 25},
         {"density": 0.05, "speed": 1},
         {"aspect": 9, "walls": "y", "speed": 1},
         {"aspect": 0.3, "walls": "xy", "obstacle_density": 0.1, "obstacle_radius": 0.8},
@@ -46,7 +46,8 @@ def test_any_box_against_the_twin(keys):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 25))])
 def test_random_formulas_against_numpy(seed, tmp_path):
     (path := tmp_path / "random.py").write_text(Formulas(seed).rule(depth=3))
-    assert_agrees(check(Model(rule=path, **SMALL), path), 0.5)
+    box = [{}, {"aspect": 3}, {"aspect": 0.5, "walls": "x"}, {"obstacle_density": 0.05}][seed % 4]
+    assert_agrees(check(Model(rule=path, **SMALL, **box), path), 0.8)
 
 
 @pytest.mark.parametrize("wrong", [{"angle": 1e-4}, {"move": 1e-4j}], ids=str)

@@ -29,6 +29,17 @@ def test_switching_takes_the_step_of_the_built_in_rule():
     assert found.position == pytest.approx(position @ [1, 1j])
 
 
+def test_its_arrays_act_as_single_numbers():
+    def step(me, near, random):
+        first = second = me.id
+        first += 0.5
+        return {"angle": (first - second) * (me.id + 2) ** -1 * np.exp(me.state)}
+
+    ours = Twin(None, step, {}, Geometry((10, 10)), KEY)
+    found = ours.advance(Swarm(np.array([1j, 5j]), np.zeros(2), np.array([True, False])), 0)
+    assert found.angle == pytest.approx([np.e / 4, 1 / 6], rel=1e-12)
+
+
 @pytest.mark.parametrize(
     ("walls", "start", "heading", "end", "turned"),
     [
