@@ -65,7 +65,7 @@ class Screen(logging.Handler):
         whole = ("\r\x1b[K" if self._has_bar else "") + text
         with suppress(OSError, ValueError):
             if sys.stderr is sys.__stderr__:  # unbuffered: text that is stuck would change the exit code
-                os.write(2, whole.encode(sys.stderr.encoding, "replace"))
+                os.write(2, whole.encode(getattr(sys.stderr, "encoding", "utf-8"), "replace"))
             else:  # as in a notebook
                 print(whole, end="", file=sys.stderr, flush=True)
         self._has_bar = bool(text) and not text.endswith("\n")

@@ -16,7 +16,7 @@ from mpispp.model import Model
 from mpispp.own_observables import Function, observables_of
 from mpispp.parallel import Comm, on_root, together
 from mpispp.progress import showing
-from mpispp.rules import load_rule
+from mpispp.rules import Rule, load_rule
 from mpispp.workflow.control import Control
 from mpispp.workflow.execute import launch
 
@@ -26,7 +26,7 @@ def _arguments(source: Path | dict[str, Any], keys: dict[str, Any]) -> dict[str,
     arguments = ({"job": source} if isinstance(source, Path) else source) | keys
     if callable(rule := arguments.get("rule")) or (isinstance(rule, tuple) and all(map(callable, rule))):
         rule = load_rule(rule)
-    return arguments | ({"rule": [rule, rule.defaults]} if hasattr(rule, "defaults") else {})
+    return arguments | ({"rule": [rule, rule.defaults]} if isinstance(rule, Rule) else {})
 
 
 def _abort_at_exit(comm: Comm) -> None:

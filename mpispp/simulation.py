@@ -15,6 +15,7 @@ from mpispp.agreement import agree
 from mpispp.errors import InputError
 from mpispp.geometry import Geometry
 from mpispp.identity import Start
+from mpispp.job.paths import expanded
 from mpispp.launcher import joined
 from mpispp.memory import check_limits
 from mpispp.model import MAX_STEPS, Model, checked_number, departures
@@ -59,11 +60,15 @@ class Snapshot(_Arrays):
         return changed
 
 
+def _path(given: str | os.PathLike[str], comm: Comm) -> Path:
+    return Path(on_root(comm, lambda: expanded("path", os.fspath(given))))
+
+
 def _start_of(source: Any, model: Model, comm: Comm) -> Start:
     """A file is examined by rank 0, and an object by every rank."""
 
     def in_file() -> Start:
-        start, placed = examine_start(source)
+        start, placed = examine_start(expanded("start", os.fspath(source)))
         if placed:
             check_fit(start.source, placed, model.geometry)
         return start
@@ -136,7 +141,7 @@ class Simulation:
         """
         comm, self = joined(comm), cls.__new__(cls)
         agree(comm, "Simulation.load()", {"path": path, "rule": rule})
-        stored = read_on_root(path := Path(path), comm, stored_run)
+        stored = read_on_root(path := _path(path, comm), comm, stored_run)
         self._run = together(comm, lambda: _with_rule(stored, path, rule))
         together(comm, lambda: check_limits(self._run.memory_bytes / comm.size))
         prepare(comm, self._run.model)
@@ -219,7 +224,7 @@ class Simulation:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state for `load`, as a `start`, or to draw. It replaces only an earlier state."""
         with self._calling("save()", {"path": path}):
-            save_state(self._system, self._run, Path(path))
+            save_state(self._system, self._run, _path(path, self.comm))
 
 
 class Observed(Simulation):

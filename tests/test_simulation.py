@@ -73,6 +73,29 @@ def test_a_saved_state_continues_and_draws(tmp_path):
     assert same(simulation, loaded) and simulation.measure() == loaded.measure()
 
 
+def test_paths_are_expanded(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (simulation := Simulation(MODEL)).save("~/state.h5")
+    assert (tmp_path / "state.h5").exists()
+    assert same(simulation, Simulation.load("$HOME/state.h5"))
+    assert same(simulation, Simulation(MODEL, start="~/state.h5"))
+
+
+def test_an_own_rule_is_named_again_to_continue(tmp_path):
+    def step(me, near, random, *, turn=0.1):
+        return {"angle": me.angle + turn * near.count}
+
+    simulation, path = Simulation(Model(particles=50, density=1, rule=step, turn=0.3)), tmp_path / "a.h5"
+    simulation.save(path)
+    for rule, message in ((None, "name it"), ("vicsek", "not computed with")):
+        with pytest.raises(InputError, match=message):
+            Simulation.load(path, rule=rule)
+    loaded = Simulation.load(path, rule=step)
+    for each in (simulation, loaded):
+        each.advance(3)
+    assert same(simulation, loaded) and loaded.model.turn == 0.3
+
+
 def test_saving_replaces_no_result(tmp_path):
     (path,) = run_job(JOB, output=tmp_path).glob("runs/*.h5")
     with pytest.raises(InputError, match="not a saved state"):

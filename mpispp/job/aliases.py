@@ -10,6 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpispp.errors import InputError, RunError
 from mpispp.model import Model, departures, settings
@@ -19,7 +20,7 @@ from mpispp.storage.reader import read_on_root, stored_run
 from mpispp.storage.run import Run
 from mpispp.units import as_typed, rounded
 
-Aliases = Mapping[str, Mapping[str, float]]  # under a run's name, the values with which it is stored
+Aliases = Mapping[str, Mapping[str, Any]]  # under a run's name, the values with which it is stored
 
 
 def _numbers(model: Model) -> dict[str, float]:

@@ -141,7 +141,7 @@ def frozen_job(path: Path) -> Job:
 
 def load_job(source: str | Path | Settings | Model | None, keys: Settings, *, as_flags: bool = False) -> Job:
     """The job of a file, a mapping or a model, with `keys` overriding it. All of it is checked."""
-    path = Path(source) if isinstance(source, str | Path) else None
+    path = Path(expanded("job", str(source))) if isinstance(source, str | Path) else None
     keys, flags = _with_output(as_settings(keys)), list(keys) if as_flags else []
     given = read_settings(path) if path else as_settings({} if source is None else source)
     if path and is_record(given):

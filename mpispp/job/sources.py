@@ -26,6 +26,9 @@ from mpispp.text import read_lines
 
 NOTHING = "none"  # in place of a file, so that a list or a flag can do without
 
+# What is loaded already, the names that are no files, and how to load one more.
+_Kind = tuple[Container[str], Container[str], Callable[[Any, str | None], str]]
+
 
 class Script(NamedTuple):
     """A file of Python as it was when the job was loaded, so that all ranks run the same text."""
@@ -118,14 +121,14 @@ class Sources:
             load(source, str(given))
         return str(given)
 
-    def _kind(self, key: str) -> tuple[Container[str], Container[str], Callable[[Any, str | None], str]]:
-        """What is loaded already, the names that are no files, and how to load one more."""
-        return {
+    def _kind(self, key: str) -> _Kind:
+        kinds: dict[str, _Kind] = {
             "start": (self.starts, STARTS, self._take_start),
             "rule": (self.rules, SHIPPED, self._take_rule),
             "obstacles": (self.obstacles, [NOTHING], self._take_obstacles),
             "observables": (self.observables, [NOTHING], self._take_observables),
-        }[key]
+        }
+        return kinds[key]
 
     def _take_start(self, source: Any, text: str | None) -> str:
         start, placed = examine_start(source)

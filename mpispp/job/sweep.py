@@ -113,7 +113,8 @@ def grids_of(settings: Settings, sources: Sources, flags: Collection[str] = ()) 
     for number, block in enumerate(blocks_of(settings), 1):
         merged = {**settings, **block}
         names = _values("rule", merged["rule"], True) if "rule" in merged else []
-        for rule in [sources.rules[name] for name in names] or [None]:
+        rules: list[Rule | None] = [sources.rules[name] for name in names]
+        for rule in rules or [None]:
             known = keys_of(rule)
             _check_slurm(settings.get("slurm", {}), {*known, *KEYS})
             if (key := next((key for key in merged if key not in (*known, *_TABLES)), None)) is not None:
@@ -135,7 +136,9 @@ def _runs(grid: Grid, sources: Sources, firsts: dict[tuple[str, float], float]) 
     )
     for source, *values in product(grid.starts, *axes):
         start = sources.starts[source]
-        physics = {"particles": start.particles} | dict(zip(grid.physics, values, strict=True))
+        physics: dict[str, Any] = {"particles": start.particles} | dict(
+            zip(grid.physics, values, strict=True)
+        )
         if physics["particles"] is None:
             raise InputError("particles is missing; set it in the job file or with --particles")
         model = Model(**physics)

@@ -15,6 +15,8 @@ from mpispp.tables.table import Box, Columns
 COLUMNS = ("x", "y", "angle", "state")
 _HEADINGS = (("angle",), ("nx", "ny"), ("qw", "qz"), ("vx", "vy"))  # the first that a table has counts
 _RADIANS = {"deg": math.pi / 180, "turn": 2 * math.pi, "pi": math.pi}
+_LIKELY = dict.fromkeys(("phi", "φ", "ϕ", "psi", "alpha"), "angle") | {"s": "state"}
+_LIKELY |= dict.fromkeys(("u", "px", "dx"), "vx") | dict.fromkeys(("v", "py", "dy"), "vy")
 _FEW = 3  # fewer rows show no pattern
 
 
@@ -26,6 +28,12 @@ class Placed(NamedTuple):
 
 def _counts_rows(values: np.ndarray | None) -> bool:
     return values is not None and len(values) >= _FEW and values[0] in (0, 1) and all(np.diff(values) == 1)
+
+
+def _named_in(text: str) -> list[str]:
+    """The usual columns, in the order in which a text first mentions them."""
+    names = (label(word).name for word in re.findall(r"\w+", text))
+    return list(dict.fromkeys(name for name in names if name in COLUMNS))
 
 
 def _label_by_place(table: Table) -> None:
@@ -46,6 +54,8 @@ def _label_by_place(table: Table) -> None:
             doubt = "x, y, vx, vy"
         elif _counts_rows(x) and len(x) > _FEW:
             doubt = "id, x, y, state"
+        elif len(named := _named_in(table.remarks)) == 4 and named != names:
+            doubt = ", ".join(named)
     if doubt:
         table.warn(
             f"the columns are taken for {', '.join(names)}, but could be {doubt}; "
@@ -53,19 +63,26 @@ def _label_by_place(table: Table) -> None:
         )
 
 
-def _fill_unknown_labels(table: Table) -> None:
-    """In a header such as "x y phi s", the labels that mean nothing here stand for the usual columns."""
+def _guesses(table: Table) -> dict[int, str]:
+    """For columns whose labels mean nothing here, the quantity that they most likely hold."""
     names = [each.name for each in table.labels]
-    if names[-1] in ("", "type") and table.width == 4 and table.attempt(3, "state") is None:
-        names[-1] = "other"
-    usual = COLUMNS[: len(names)]
-    fits = all(name in ("", "other", "type", column) for name, column in zip(names, usual, strict=False))
-    unknown = [k for k, name in enumerate(names) if name == "" or (k, name) == (3, "type")]
-    if fits and unknown and len(names) in (3, 4) and (table.commented or names[:2] == ["x", "y"]):
-        given = ", ".join(f'"{table.labels[k].text}"' for k in unknown)
-        meant = ", ".join(usual[k] for k in unknown)
+    unknown = [k for k, name in enumerate(names) if name in ("", "type")]
+    # A comment need not be a header at all, so where it does not contradict the usual order, that holds.
+    if table.commented and len(names) == 4 and all(names[k] == COLUMNS[k] for k in {0, 1, 2, 3} - {*unknown}):
+        guesses = {k: COLUMNS[k] for k in unknown}
+    else:
+        words = {k: _LIKELY.get(table.labels[k].text.lower()) for k in unknown}
+        guesses = {k: name for k, name in words.items() if name and name not in names}
+    if any(set(heading) <= set(names) for heading in _HEADINGS):
+        guesses = {k: name for k, name in guesses.items() if name == "state" or name in COLUMNS[:2]}
+    return {k: name for k, name in guesses.items() if table.attempt(k, name) is not None}
+
+
+def _fill_unknown_labels(table: Table) -> None:
+    if guesses := _guesses(table):
+        given, meant = ", ".join(f'"{table.labels[k].text}"' for k in guesses), ", ".join(guesses.values())
         table.warn(f"{given} in the header is taken for {meant}; to settle it, write {meant} there")
-        table.labels = [label(usual[k]) if k in unknown else each for k, each in enumerate(table.labels)]
+        table.labels = [label(guesses[k]) if k in guesses else each for k, each in enumerate(table.labels)]
 
 
 def _chosen_columns(table: Table) -> dict[str, int]:
@@ -109,7 +126,7 @@ def _positions(table: Table, columns: dict[str, int], position: np.ndarray) -> t
 
 def _radians(table: Table, unit: str, angle: np.ndarray) -> np.ndarray:
     largest = np.abs(angle).max()
-    said_degrees = not unit and re.search(r"\bdeg(rees?)?\b|°", table.remarks, re.IGNORECASE)
+    said_degrees = not unit and re.search(r"\bdeg(rees?)?\b|°(?![CF])", table.remarks, re.IGNORECASE)
     if said_degrees and largest > 6.3:
         table.note("the angles are taken for degrees, as the text above them says")
         unit = "deg"
@@ -171,7 +188,7 @@ def _order(table: Table) -> np.ndarray | slice:
 def _as_table(source: Any) -> Table:
     """Also of `Particles` and their like, which may know the `sides` of their box."""
     if hasattr(source, "position") and not hasattr(source, "keys"):
-        arrays = [getattr(source, name, None) for name in Particles._fields]
+        arrays: list[Any] = [getattr(source, name, None) for name in Particles._fields]
     elif isinstance(source, tuple | list) and len(source) >= 3 and _is_matrix(source[0]):
         arrays = list(source[:3])
     else:

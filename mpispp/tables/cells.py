@@ -10,6 +10,9 @@ SEPARATORS = (";", "|", "\t", ",", None)  # None is any white space. The comma m
 _COMMENT = re.compile(r"#(?!N/[AV]|[A-Z/0]+[!?]).*")  # but a spreadsheet's #DIV/0! is a broken value
 _MARK = re.compile(r"""\s*"?(#(?!N/[AV]|[A-Z/0]+[!?])|[%!@]|//)[#%!@\s]*""")
 _WORD = re.compile(r""""[^"]*"|\S+?\s+in\s+(?:deg|rad)\w*|[^\s(\[]*\s*[(\[][^)\]]*[)\]]\S*|\S+""", re.I)
+_NUMBERING = re.compile(r"(?<!\S)[(\[]\d+[)\]]\s*(?=[^\W\d])")  # as in "[1] x [2] y"
+_LEAD_IN = re.compile(r"^[^\W\d][^:\d]*:")  # as in "Columns: x, y"
+_TAIL = re.compile(r"(;| -+| at| after| for| from| of| with) .*")  # as in "x y at t = 0"
 _LONGEST_HEADER = 5000
 
 
@@ -55,13 +58,20 @@ def known(labels: list[Label]) -> int:
     return len({each.name for each in labels} - {""})
 
 
-def header_of(text: str) -> tuple[list[Label], str | None]:
-    """A line read as a header, and its separator. numpy writes a header as a comment."""
-    text = text[mark.end() :] if (mark := _MARK.match(text)) else text
-    text = text[:_LONGEST_HEADER]
-    readings = [
+def _reading(text: str) -> tuple[list[Label], str | None]:
+    readings: list[tuple[list[Label], str | None]] = [
         ([label(cell) for cell in cells_of(text, mark)], mark) for mark in SEPARATORS[:-1] if mark in text
     ]
-    words = [label(word.strip('"')) for word in _WORD.findall(_COMMENT.sub("", text))]
+    words = [label(word.strip('"')) for word in _WORD.findall(_uncommented(text))]
     fitting = [reading for reading in readings if known(reading[0]) >= 3]
     return max(fitting or [*readings, (words, None)], key=lambda reading: known(reading[0]))
+
+
+def header_of(text: str) -> tuple[list[Label], str | None]:
+    """A line read as a header, and its separator. A comment may have words before and after its labels."""
+    if not (mark := _MARK.match(text)):
+        return _reading(text[:_LONGEST_HEADER])
+    text = _NUMBERING.sub("", text[mark.end() :][:_LONGEST_HEADER])
+    core = _LEAD_IN.sub("", text)
+    readings = [_reading(part) for part in (_TAIL.sub("", core), core, text)]
+    return max(readings, key=lambda reading: min(known(reading[0]), 4))

@@ -1,11 +1,8 @@
 """From a file or a Python object to a table."""
 
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -67,15 +64,15 @@ def _of_numpy_file(path: Path) -> Table:
             return _named(str(path), arrays)
     except InputError:
         raise
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error, TokenError) as error:
-        cause = "it holds Python objects, which are never loaded" if "pickle" in str(error) else error
-        raise InputError(f"{path} is not a text file, nor numpy's plain arrays ({cause})") from error
+    except Exception as error:  # numpy, zipfile and zlib each have their own for damaged bytes
+        cause = "it holds Python objects, which are never loaded" if "pickle" in str(error) else str(error)
+        raise InputError(f"{path} is not a text file, nor numpy's plain arrays ({cause[:100]})") from error
 
 
 def open_table(source: Any, what: str) -> Table:
     """A path, a data frame, a mapping of columns or an array. Messages call an object `what`."""
     if isinstance(source, str | os.PathLike):
-        head = first_bytes(path := Path(source))
+        head = first_bytes(path := Path(os.path.expanduser(source)))
         if head.startswith((_NUMPY, _ZIP)):
             return _of_numpy_file(path)
         return read_gsd(path) if head == _GSD else read_text_frame(path) or read_text(path)

@@ -13,12 +13,16 @@ import numpy as np
 from mpispp.errors import InputError
 from mpispp.tables.cells import cells_of, count_numbers, filled, header_of, is_comment, known, separator_of
 from mpispp.tables.labels import Label, unit_of
-from mpispp.tables.table import Table, is_valid, value_of
+from mpispp.tables.table import Table, is_valid, number, value_of
 from mpispp.text import plain, read_lines
 
 _HEAD = 1000  # lines in which a header is looked for, unless it is a comment
 _LONGEST_CELL = 20  # lines
 _OPEN_CELL = re.compile(r'(^|[,;\t])"([^"]|"")*$')
+_PROSE = frozenset(
+    ["the", "is", "are", "at", "of", "after", "before", "from", "for", "with", "by", "to", "initial", "final"]
+)
+_NUMBERED = re.compile(r"((?:v|var|x|col|column|unnamed:)?)[ _]?(\d{1,3})", re.IGNORECASE)
 _WORDY = re.compile(r"[^\W\deEdD]")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -145,7 +149,7 @@ def _fitted(header: _Header, rows: list[Line]) -> list[Label] | None:
     if not is_comment(header.line.text):
         return [Label(""), *labels] if len(labels) + 1 == width and _has_row_names(rows) else None
     if len(labels) < width:
-        return labels + [Label("")] * (width - len(labels)) if 2 * known(labels) > len(labels) else None
+        return labels + [Label("")] * (width - len(labels)) if known(labels) == len(labels) > 2 else None
     named = [each for each in labels if each.name]
     if len(named) == width:  # as in "# columns: x, y, angle and state"
         return named
@@ -153,10 +157,23 @@ def _fitted(header: _Header, rows: list[Line]) -> list[Label] | None:
     return labels[len(lead) :] if not known(lead) and 2 * len(named) > width else None
 
 
+def _is_prose(header: _Header) -> bool:
+    """Whether a comment is a sentence that happens to name quantities, and not a list of columns."""
+    words, names = (
+        [each.text.lower().strip(".,;:") for each in header.labels],
+        [e.name for e in header.labels],
+    )
+    if {"columns", "cols", "fields"} & set(words):
+        words = words[next(k for k, name in enumerate(names) if name) :]
+    is_sentence = any(word in _PROSE or "=" in word or number(word) is not None for word in words)
+    return is_comment(header.line.text) and (is_sentence or not {"x", "y"} & set(names))
+
+
 def _headers(lines: Iterator[Line]) -> list[_Header]:
     """The lines that could be the header, the likeliest first."""
     found = [_Header(line, *header_of(line.text)) for line in lines if _WORDY.search(line.text)]
     found = [header for header in found if known(header.labels) >= 2 and not header.line.is_numeric]
+    found = [header for header in found if not _is_prose(header)]
     return sorted(found, key=lambda header: (-min(known(header.labels), 4), is_comment(header.line.text)))
 
 
@@ -189,7 +206,11 @@ def _choose(path: Path, head: list[Line]) -> tuple[_Header | None, int]:
     headers = _headers(iter(head)) or _headers(islice(late, _HEAD))
     begin, misfit = _first_row(head), None
     for header in headers[:20]:
-        first = begin if is_comment(header.line.text) else header.line.number + 1
+        above = (line for line in head if begin <= line.number < header.line.number)
+        follows_rows = is_comment(header.line.text) and any(
+            line.is_numeric and line.cells[2:] for line in above
+        )
+        first = begin if follows_rows else max(begin * is_comment(header.line.text), header.line.number + 1)
         below = next((line for line in head if line.number > header.line.number), None)
         if below and (labels := _with_units(header.labels, below, header.separator)):
             header, first = header._replace(labels=labels), max(first, below.number + 1)
@@ -203,9 +224,29 @@ def _choose(path: Path, head: list[Line]) -> tuple[_Header | None, int]:
     return misfit or (None, begin)
 
 
+def _is_filler(head: list[Line], path: Path) -> bool:
+    """Whether a table's first line only numbers its columns, as pandas and R do, or counts its rows."""
+    cells = [cell for cell in head[0].cells if cell]
+    marks = {
+        (found[1], int(found[2]) - k) if (found := _NUMBERED.fullmatch(cell)) else None
+        for k, cell in enumerate(cells)
+    }
+    if len(cells) > 2:  # "0 1 2" could be a disc, but no four numbers of that kind are a particle
+        return len(marks) == 1 and all(
+            mark and mark[1] in (0, 1) and (mark[0] or cells[3:]) for mark in marks
+        )
+    below = (
+        line for line in numbered_lines(path) if line.number > head[0].number and not is_comment(line.text)
+    )
+    return len(head) > 1 and len(head[1].cells) > 2 and cells[:1] == [str(sum(1 for _ in below))]
+
+
 def read_text(path: Path) -> Table:
     head = list(islice(numbered_lines(path), _HEAD))
     header, first = _choose(path, head) if head else (None, 0)
+    rows = [line for line in head if line.number >= first and not is_comment(line.text)]
+    if rows and not header and _is_filler(rows, path):
+        first = rows[0].number + 1
 
     def lines() -> Iterator[Line]:
         return (line for line in numbered_lines(path) if line.number >= first and not is_comment(line.text))
@@ -221,7 +262,7 @@ def read_text(path: Path) -> Table:
         separator = header.separator
     table = Rows(str(path), lines, header.labels if header else [], separator)
     above = [line for line in head if line.number < first]
-    table.remarks = "\n".join(line.text for line in above if not header or line != header.line)
+    table.remarks = "\n".join(line.text for line in above)
     if header:
         table.header_place, table.commented = f", line {header.line.number}", is_comment(header.line.text)
         if stray := next(

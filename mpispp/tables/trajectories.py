@@ -182,7 +182,13 @@ def read_gsd(path: Path) -> Table:
 
     try:
         with gsd.hoomd.open(path, "r") as trajectory:
-            frames, frame = len(trajectory), trajectory[-1]
+            frames, file = len(trajectory), trajectory.file
+            for index in {0, frames - 1}:  # gsd would fill arrays for a damaged count, however large
+                if file.chunk_exists(index, "particles/N"):
+                    count = int(file.read_chunk(index, "particles/N")[0])
+                    if 12 * count > path.stat().st_size:
+                        raise ValueError(f"it is too short for {count:,} particles")
+            frame = trajectory[-1]
         particles, (*sides, _, tilt, _, _) = frame.particles, frame.configuration.box.tolist()
         columns = dict(zip("xyz", particles.position.T, strict=True))
         has_states = set(particles.types) <= _STATES.keys()

@@ -157,6 +157,39 @@ def test_units_of_angles(tmp_path, header, scale):
     assert found == pytest.approx(CLEAN) and not doubts
 
 
+@pytest.mark.parametrize(
+    "above",
+    [
+        "# x and y in units of r0, t = 0",
+        "# y is up, x is right, angle in rad, state",
+        "# initial state x y",
+        "# particle positions, direction, type",
+        "# [1] x [2] y [3] angle [4] state",
+        "=== run 3 ===\n# x y angle state",
+        "V1 V2 V3 V4",
+        "0 1 2 3",
+        "8",
+    ],
+)
+def test_lines_above_the_usual_columns(tmp_path, above):
+    np.savetxt(tmp_path / "start", CLEAN, header=above, comments="")
+    assert np.array_equal(read(tmp_path / "start")[0], CLEAN)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Columns: theta, x, y, state",
+        "the columns are theta x y state",
+        "phi x y s",
+        "theta x y state at t = 0",
+    ],
+)
+def test_a_comment_that_gives_another_order(tmp_path, header):
+    np.savetxt(tmp_path / "start", CLEAN[:, [2, 0, 1, 3]], header=header)
+    assert np.array_equal(read(tmp_path / "start")[0], CLEAN)
+
+
 def test_what_numpy_and_pandas_hand_over(tmp_path):
     frame = pd.DataFrame(CLEAN, columns=["x", "y", "angle", "state"]).astype({"state": bool})
     arrays = {"position": CLEAN[:, :2], "angle": CLEAN[:, 2], "state": CLEAN[:, 3]}
