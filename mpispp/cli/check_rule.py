@@ -12,6 +12,7 @@ from mpispp.parallel import Comm
 
 MAX_PARTICLES = 2000  # the twin holds all pairs
 MAX_DISCS = 2000
+LEAST_COMPARED = 0.9
 SHOWN = 5
 
 
@@ -72,9 +73,9 @@ def execute(options: argparse.Namespace, comm: Comm) -> int:
             "neither, this is a fault of mpispp"
         )
         return codes.FAILED
-    if found.compared < found.updates / 2:
+    if found.compared < LEAST_COMPARED * found.updates:
         complain(
-            "rounding decides most updates, so the rule cannot be checked. Look for a comparison that is an "
+            "rounding decides over a tenth of the updates of this rule. Look for a comparison that is an "
             "exact tie, the angle of a sum that vanishes, a difference of two large numbers, and terms far "
             "below 1, which are rounded to 1e-6"
         )
