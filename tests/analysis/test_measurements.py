@@ -48,7 +48,7 @@ def test_means_of_a_short_or_drifting_series_are_flagged(rng):
 @pytest.mark.parametrize("images", [True, False])
 def test_free_particles_have_the_exact_displacement(rng, stored, images):
     position, angle = files.walkers(rng, 3000, 100, (12, 7))
-    result = msd(stored(position[::5], angle[::5], (12, 7), every=5, images=images), transient=0)
+    result = msd(stored(position[::5], angle[::5], (12, 7), every=5, images=images))
     table = result.table
     assert abs(pulls(table, "msd", files.free_msd(table["lag"]))).max() < 3.5
     assert (table["msd_error"] / table["msd"])[:10].max() < 0.01 and result.verdict == "sound"
@@ -57,6 +57,15 @@ def test_free_particles_have_the_exact_displacement(rng, stored, images):
     assert abs(result.exponent.value - slope) < 3 * result.exponent.error < 0.1
     assert table["msd"].iloc[-1] == pytest.approx(((position[-5] - position[0]) ** 2).sum(axis=1).mean())
     assert table["flags"].iloc[-1] == FEW
+
+
+def test_a_start_that_biases_the_displacement_is_named(rng, stored):
+    position, angle = files.walkers(rng, 400, 100, (12, 7))
+    position[:20], angle[:20] = position[20], 0  # aligned, and at rest
+    path = stored(position, angle, (12, 7))
+    transient = int(msd(path).warnings[0].rpartition("--transient ")[2])
+    steady = msd(path, transient=transient)
+    assert steady.verdict == "sound" and steady.table["msd"][0] == pytest.approx(0.25)
 
 
 def test_displacements_are_refused_where_crossings_cannot_be_counted(rng, stored):
@@ -183,9 +192,12 @@ def test_unevenly_spaced_bands_are_counted(rng, stored, tmp_path):
 
 
 def test_chance_is_no_band(rng, stored):
-    result = profile(stored(*files.scattered(rng, 80, 3000, (200, 10)), (200, 10)))
-    assert "no steady band" in result.warnings[0] and result.bands is None
-    waves = profile(stored(*modulated(rng, 40, lambda q: 0.2 * q**-1.2), cell=1))
+    path = stored(*files.scattered(rng, 80, 3000, (200, 10)), (200, 10))
+    unasked, asked = profile(path), profile(path, band=True)
+    assert not unasked.band and "no band is seen" in unasked.notes[-1]
+    assert_agrees(pulls(unasked.table, "density", 1.5))
+    assert "no steady band" in asked.warnings[0] and asked.bands is None
+    waves = profile(stored(*modulated(rng, 40, lambda q: 0.2 * q**-1.2), cell=1), band=True)
     assert "keeps changing" in waves.warnings[0]
 
 
@@ -197,7 +209,7 @@ def test_a_band_that_may_have_lapped_the_box_has_no_speed(rng, stored):
 @pytest.mark.parametrize(
     ("measure", "options", "cause"),
     [
-        (msd, {}, "need two frames"),
+        (msd, {"transient": 1}, "need two frames"),
         (structure, {"q_max": 5}, "measure from frames"),
         (structure, {"q_max": 0.01}, "longest wave"),
         (structure, {"source": "field"}, 'did you mean "fields"'),

@@ -73,7 +73,7 @@ def test_freud_finds_our_clusters_displacements_and_structure(tmp_path):
     assert done.stdout, done.stderr.decode()
     largest, displacements, shells = json.loads(done.stdout)
     assert largest == load(path).series(path.stem)[M0].iloc[-1]
-    assert msd(path, transient=0).table["msd"].tolist() == pytest.approx(displacements[1:], rel=1e-4)
+    assert msd(path).table["msd"].tolist() == pytest.approx(displacements[1:], rel=1e-4)
     assert displacements[-1] > 500  # the box's area; no nearest image is that far
     assert ours["structure"].tolist() == pytest.approx(shells, rel=1e-3)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from mpispp_analysis.measurements.displacement import msd
 from mpispp_analysis.measurements.number_fluctuations import fluctuations
 from mpispp_analysis.measurements.profiles import profile
+from mpispp_analysis.measurements.samples import measured_transient
 from mpispp_analysis.measurements.structure_factor import structure
 from mpispp_analysis.reading.runs import Runs
 from mpispp_analysis.results import Result
@@ -29,13 +30,13 @@ def available(runs: Runs, transient: int | None = None) -> dict[str, Callable[[]
             counts[source] = count.sum() / every[source]
     if not every:
         return {}
+    transient = measured_transient(runs) if transient is None else transient
     source = max(counts, key=counts.__getitem__)
     found: dict[str, Callable[..., Result]] = {
+        "Profile": profile,
         "Number fluctuations": fluctuations,
         "Structure factor": structure,
     }
-    if table["walls"].ne("none").any() or table["aspect"].ne(1).any():
-        found["Profile"] = profile
     calls: dict[str, Callable[[], Result]] = {
         title: partial(measure, runs, source=source, transient=transient, every=every[source])
         for title, measure in found.items()

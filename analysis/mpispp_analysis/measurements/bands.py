@@ -17,6 +17,7 @@ class Band(NamedTuple):
     wave: int  # how often the strongest density wave fits into the box
     places: list[np.ndarray]  # for each run and sample: where the pattern is, in bins
     turns: list[np.ndarray]  # and the phase of that wave, in wavelengths
+    contrast: float  # the spread of the density over its mean, less that of random points
     doubt: str
 
 
@@ -31,26 +32,27 @@ def find_band(counts: Sequence[np.ndarray]) -> Band:
     bins, waves = rows.shape[1], fft.rfft(rows)
     waves[:, 0] = 0
     numbers = np.arange(waves.shape[1])
-    wave = max(1, int((abs(waves[:, : MOST_BANDS + 1]) ** 2).mean(axis=0).argmax()))
+    power, particles = (abs(waves[:, 1 : MOST_BANDS + 1]) ** 2).mean(axis=0), rows[0].sum()
+    wave, contrast = 1 + int(power.argmax()), np.sqrt(2 * max(0, (power - particles).sum())) / particles
     turns = -np.angle(waves[:, wave]) / (2 * np.pi)
     places = turns * bins / wave
     for _ in range(2 if len(rows) > 2 else 0):
         aligned = waves * np.exp(2j * np.pi * numbers * places[:, None] / bins)
         others = (aligned.sum(axis=0) - aligned) / (len(rows) - 1)
-        noise = np.maximum(aligned.var(axis=0), rows[0].sum())
+        noise = np.maximum(aligned.var(axis=0), particles)
         signal = (1 - 2 * noise / len(rows) / np.maximum(abs(others) ** 2, 1e-30)).clip(0)
         signal[:, wave] = 1
         places = fft.irfft(waves * signal * others.conj() / noise, FINE * bins).argmax(axis=1) / FINE
 
     amplitude = abs(waves[:, wave])
     doubt = ""
-    if (amplitude**2).mean() < LEAST_POWER * rows[0].sum():
+    if power.max() < LEAST_POWER * particles:
         doubt = "the density is hardly more uneven than that of random points"
     elif amplitude.mean() < LEAST_STEADINESS * amplitude.std():
         doubt = "the density's pattern keeps changing, as it does without bands, or if their spacing varies"
     ends = np.cumsum([len(run) for run in counts])[:-1]
     bands = [_number(run, wave, bins) for run in np.split(waves, ends)]
-    return Band(bands, wave, np.split(places, ends), np.split(turns, ends), doubt)
+    return Band(bands, wave, np.split(places, ends), np.split(turns, ends), float(contrast), doubt)
 
 
 def _number(waves: np.ndarray, strongest: int, bins: int) -> int:

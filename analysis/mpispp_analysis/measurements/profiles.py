@@ -2,7 +2,8 @@
 
 import math
 import statistics
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from mpispp_analysis.averaging.summary import Results
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.measurements.bands import Band, find_band
-from mpispp_analysis.measurements.means import ENOUGH_SAMPLES, Measurement, doubts, means
+from mpispp_analysis.measurements.means import ENOUGH_SAMPLES, FEW, Measurement, doubts, means
 from mpispp_analysis.measurements.samples import Samples, Take, steady_samples
 from mpispp_analysis.names import listed, require
 from mpispp_analysis.reading.geometry import Geometry
@@ -19,6 +20,7 @@ from mpispp_analysis.results import UNKNOWN, Estimate, shown
 
 AXES = ("x", "y")
 FEWEST_BINS, MOST_BINS = 16, 512  # of the default, for frames
+FAINT = 0.3  # a contrast below which an unsteady pattern is not followed unasked
 ORDERS = ("order", "heading_x", "heading_y")
 
 
@@ -26,8 +28,8 @@ ORDERS = ("order", "heading_x", "heading_y")
 class Profile(Measurement):
     axis: str = shown("along")
     band: bool = shown("moving with a band")
-    bands: int | None = shown("bands in the box")
-    speed: Estimate = shown("speed of the band")
+    bands: int | None = shown("bands in the box", default=None)
+    speed: Estimate = shown("speed of the band", default=UNKNOWN)
     table: pd.DataFrame = shown("density and order")
 
 
@@ -43,9 +45,9 @@ def profile(
 ) -> Profile:
     """The density and the mean heading in slices of the box, against their position along `axis`.
 
-    By default it goes across the walls if there are any, and else along with a band. With `band`, each sample
-    is mirrored so that the flock moves forward, and shifted so that the band stays at position 0. `order` is
-    the mean of n·e in a slice, with e the direction of the whole flock in that sample.
+    By default it goes across the walls if there are any, and else along with a band if there is one. With a
+    band, each sample is mirrored so that the flock moves forward, and shifted so that the band stays at
+    position 0. `order` is the mean of n·e in a slice, with e the direction of the whole flock in that sample.
     """
     if axis is not None:
         require(axis, AXES, "axis")
@@ -55,51 +57,48 @@ def profile(
     geometry = samples.geometry
     if bins and samples.source == "fields":
         raise AnalysisError("fields have a slice for each cell; leave out bins, or measure from frames")
-    along, band = _direction(samples, axis, band)
+    along, may_follow = _direction(samples, axis, band)
     slices = [_slices(samples, take, along, bins) for take in samples.takes]
-    bins = slices[0].shape[1]
-    if bins < (4 if band else 2):
-        raise AnalysisError(f"{bins} slices along {AXES[along]} are too few; lower field_cell, or raise bins")
-    width, notes = geometry.sides[along] / bins, samples.notes
-    warnings: tuple[str, ...] = ()
-    position, count, speed = (np.arange(bins) + 0.5) * width, None, UNKNOWN
-    if band:
-        slices, forward = zip(*(_facing_forward(run, along) for run in slices), strict=True)
-        found = find_band([run[..., 0] for run in slices])
-        slices = _centred(slices, found)
-        position = (np.arange(bins) - bins // 2) * width
-        if found.doubt:
-            warnings = (
-                f"no steady band is seen along {AXES[along]}: {found.doubt}. Following it can make a peak "
-                "out of chance; look at a movie, and try a longer run, a single replica, or no band",
-            )
-        else:
-            wavelength = geometry.sides[along] / found.wave
-            longest_gap = math.ceil(wavelength / 2 / top_speed(samples.attributes)) - 1
-            count, speed = (
-                statistics.mode(found.numbers),
-                _speed(samples, found, forward, wavelength, longest_gap),
-            )
-            if len(numbers := sorted({*found.numbers})) > 1:
-                warnings = (
-                    f"the runs differ in their number of bands ({listed(numbers)}); measure each alone",
-                )
-            if math.isnan(speed.value):
-                notes += (f"the band's speed needs {samples.source} at most {longest_gap:,} steps apart",)
+    bins, side, notes = slices[0].shape[1], geometry.sides[along], samples.notes
+    if bins < (4 if may_follow else 2):
+        raise AnalysisError(
+            f"there are too few slices along {AXES[along]}: {bins}; lower field_cell, or raise bins"
+        )
     if len(geometry.discs):
         notes += ("the density is per area of the slice, discs included",)
-    table = _table(slices, math.prod(geometry.sides) / bins)
-    table.insert(0, "position", position)
-    return Profile(
-        **samples.counts,
-        axis=AXES[along],
-        band=band,
-        bands=count,
-        speed=speed,
-        table=table,
-        notes=notes,
-        warnings=warnings + doubts(table, "position"),
-    )
+    common = samples.counts | {"axis": AXES[along]}
+    if may_follow:
+        mirrored, forward = zip(*(_facing_forward(run, along) for run in slices), strict=True)
+        found = find_band([run[..., 0] for run in mirrored])
+        if band or not found.doubt or found.contrast > FAINT:
+            table = _table(_centred(mirrored, found), (np.arange(bins) - bins // 2) * side / bins, geometry)
+            result = Profile(
+                **common, band=True, table=table, notes=notes, warnings=doubts(table, "position")
+            )
+            return _with_band(result, found, samples, forward, side / found.wave)
+        notes += (f"no band is seen along {AXES[along]}, so the slices stand still",)
+    table = _table(slices, (np.arange(bins) + 0.5) * side / bins, geometry)
+    return Profile(**common, band=False, table=table, notes=notes, warnings=doubts(table, "position"))
+
+
+def _with_band(
+    result: Profile, band: Band, samples: Samples, forward: Sequence[np.ndarray], wavelength: float
+) -> Profile:
+    """Add the bands' number and speed, or the doubt that there are any."""
+    if band.doubt:
+        warning = (
+            f"no steady band is seen along {result.axis}: {band.doubt}. Following it can make a peak out of "
+            "chance; look at a movie, and try a longer run, a single replica, or no band"
+        )
+        return replace(result, warnings=(warning, *result.warnings))
+    if len(numbers := sorted({*band.numbers})) > 1:
+        warning = f"the runs differ in their number of bands ({listed(numbers)}); measure each alone"
+        result = replace(result, warnings=(warning, *result.warnings))
+    longest_gap = math.ceil(wavelength / 2 / top_speed(samples.attributes)) - 1
+    speed = _speed(samples, band, forward, wavelength, longest_gap)
+    note = f"the band's speed needs {samples.source} at most {longest_gap:,} steps apart"
+    notes = result.notes + (note,) * math.isnan(speed.value)
+    return replace(result, bands=statistics.mode(band.numbers), speed=speed, notes=notes)
 
 
 def _direction(samples: Samples, axis: str | None, band: bool | None) -> tuple[int, bool]:
@@ -145,7 +144,7 @@ def _facing_forward(run: np.ndarray, along: int) -> tuple[np.ndarray, np.ndarray
     return np.where(forward[:, None, None], run, mirrored), forward
 
 
-def _centred(slices: list[np.ndarray], band: Band) -> list[np.ndarray]:
+def _centred(slices: Sequence[np.ndarray], band: Band) -> list[np.ndarray]:
     """Shift each sample by whole slices, so that the peak of the mean density is in the middle one."""
     bins = slices[0].shape[1]
     shifted = [
@@ -157,7 +156,7 @@ def _centred(slices: list[np.ndarray], band: Band) -> list[np.ndarray]:
 
 
 def _speed(
-    samples: Samples, band: Band, forward: list[np.ndarray], wavelength: float, longest_gap: int
+    samples: Samples, band: Band, forward: Sequence[np.ndarray], wavelength: float, longest_gap: int
 ) -> Estimate:
     """From the advance of the phase between samples, if no particle can go half a wavelength meanwhile."""
     series = []
@@ -174,12 +173,12 @@ def _speed(
     return Estimate(float(value[0]), float(error[0]))
 
 
-def _table(slices: list[np.ndarray], area: float) -> pd.DataFrame:
+def _table(slices: list[np.ndarray], position: np.ndarray, geometry: Geometry) -> pd.DataFrame:
     """A mean heading is a ratio of two means, whose error is that of its first-order change."""
-    every_sample = np.concatenate(slices)
+    every_sample, area = np.concatenate(slices), math.prod(geometry.sides) / len(position)
     mean, counted = every_sample.mean(axis=0), every_sample[..., 0].sum(axis=0)
     density = means([run[..., 0] / area for run in slices], np.sqrt(counted) / len(every_sample) / area)
-    columns = {"density": density.value, "density_error": density.error}
+    columns = {"position": position, "density": density.value, "density_error": density.error}
     flags = density.flags
     empty = np.where(counted > 0, 0, np.nan)
     for k, name in enumerate(ORDERS, 1):
@@ -189,4 +188,6 @@ def _table(slices: list[np.ndarray], area: float) -> pd.DataFrame:
         found = means(changes, np.sqrt((1 - ratio**2).clip(0) / 2 / counted.clip(1)))
         columns |= {name: ratio + empty, f"{name}_error": found.error + empty}
         flags = np.where((flags == "") & (name == "order"), found.flags, flags)
+    if np.mean(flags == FEW) > 0.5:  # all slices share the slow waves, though a few may seem not to
+        flags = np.where(flags == "", FEW, flags)
     return pd.DataFrame(columns | {"flags": flags})

@@ -16,7 +16,7 @@ from mpispp_analysis.reading.frames import Frame, check_every, frame_steps, fram
 from mpispp_analysis.reading.geometry import Geometry, read_geometry
 from mpispp_analysis.reading.hdf5 import opened
 from mpispp_analysis.reading.points import refuse_mixed, varying
-from mpispp_analysis.reading.runs import parameter_keys, points
+from mpispp_analysis.reading.runs import Runs, parameter_keys, points
 
 SOURCES = ("frames", "fields")
 
@@ -67,30 +67,34 @@ def steady_samples(results: Results, source: str | None, transient: int | None, 
     runs = as_runs(results)
     refuse_mixed(runs.table, varying(runs.table, parameter_keys(runs)))
     (point,) = points(runs)
-    if transient is None:
-        firsts = first_steady_samples(point.series, None)
-        starts = [int(run["step"][first]) for run, first in zip(point.series, firsts, strict=True)]
-    elif transient >= 0:
-        starts = [transient] * len(point.names)
-    else:
+    if transient is not None and transient < 0:
         raise AnalysisError(f"the transient must be 0 or more steps, not {transient}")
+    start = measured_transient(runs) if transient is None else transient
     paths = [Path(path) for path in runs.table.loc[point.names, "path"]]
-    stored = [_takes(path, start) for path, start in zip(paths, starts, strict=True)]
+    stored = [_takes(path, start) for path in paths]
     source = source or max(SOURCES, key=lambda name: _count([run[name] for run in stored]))
     takes = _alike([run[source]._replace(steps=run[source].steps[::every]) for run in stored])
     if not takes:
         key = f"{source[:-1]}_every"
         raise AnalysisError(
-            f"there are no {source} from step {min(starts):,} on; run that long, with {key} above 0"
+            f"there are no {source} from step {start:,} on; run that long, with {key} above 0"
         )
     notes = []
     if left_out := sorted({*paths} - {take.path for take in takes}):
         names = listed((path.stem for path in left_out), 3)
         notes.append(f"left out, as they have no steady {source} or have other cells: {names}")
-    if transient is None and max(starts):
-        notes.append(f"up to {max(starts):,} steps of each run are dropped; a transient of 0 keeps all")
+    if transient is None and start:
+        notes.append(f"the first {start:,} steps of each run are dropped; a transient of 0 keeps all")
     with opened(takes[0].path) as first:
         return Samples(source, takes, first.attributes, read_geometry(first), tuple(notes))
+
+
+def measured_transient(runs: Runs) -> int:
+    """The longest among the runs of one point, in steps; but half of the longest run stays."""
+    (point,) = points(runs)
+    firsts = first_steady_samples(point.series, None)
+    longest = max(np.multiply(firsts, runs.table.loc[point.names, "sample_every"]))
+    return int(min(longest, runs.table["steps"].max() // 2))
 
 
 def _takes(path: Path, start: int) -> dict[str, Take]:
