@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mpispp_analysis.averaging.bootstrap import merged, resampled_totals, widening
-from mpispp_analysis.averaging.summary import Results, as_runs, steady_runs
+from mpispp_analysis.averaging.summary import Results, as_runs, steady_runs, summary
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.names import kind_of
 from mpispp_analysis.reading.runs import Histograms, histograms, points
@@ -19,13 +19,13 @@ def cluster_sizes(
 
     A bin holds the sizes from `smallest` to `largest`, and `probability` is n per unit of size. The
     columns `count_1` to `count_8` split the counts into independent parts, so that a fit to the saved
-    table can still resample them.
+    table can still resample them. `flags` are those of the point's summary.
     """
     kind_of(clusters)
     runs = as_runs(results)
     every = histograms(runs, clusters)
     tables = []
-    for point in points(runs):
+    for point, flags in zip(points(runs), summary(runs, transient=transient)["flags"], strict=True):
         names, series, firsts = steady_runs(point, transient)
         particles = point.parameters["particles"]
         edges = every[names[0]].edges
@@ -48,7 +48,8 @@ def cluster_sizes(
             "probability": shares[0],
             "probability_error": shares[1:].std(axis=0) * widening(len(parts)),
         }
-        tables.append(pd.DataFrame(columns | {f"count_{k + 1}": part for k, part in enumerate(parts)}))
+        counts = {f"count_{k + 1}": part for k, part in enumerate(parts)}
+        tables.append(pd.DataFrame(columns | counts | {"flags": flags}))
     if not tables:
         raise AnalysisError(f"these runs have no clusters of {clusters}")
     return pd.concat(tables, ignore_index=True)

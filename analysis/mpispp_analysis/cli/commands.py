@@ -20,7 +20,7 @@ def _measurement(meaning: str, *options: str) -> Command:
     return Command(meaning, "POINT", (*options, "transient", "every", "csv", "plot"), "measuring:measure")
 
 
-SWEEP = ("control", "min_size", "clusters")
+SWEEP = ("columns", "control", "min_size", "clusters")
 CURVES = ("column", "columns", "control", "window", "min_size")
 COMMANDS = {
     "report": Command(
@@ -32,8 +32,17 @@ COMMANDS = {
     "summary": Command(
         "steady-state averages with errors", "RESULTS", ("transient", "csv", "plot"), "averages:summary"
     ),
-    "scaling": _fit("the critical point and exponents, from hyperscaling", "scaling", *SWEEP),
-    "wrapping": _fit("the critical point, from wrapping probabilities", "wrapping", *SWEEP),
+    "scaling": _fit(
+        "the critical point and exponents, from hyperscaling",
+        "scaling",
+        *(*SWEEP, "window", "dimension", "susceptibility"),
+    ),
+    "wrapping": _fit("the critical point, from wrapping probabilities", "wrapping", *SWEEP, "window"),
+    "crossings": _fit(
+        "the critical point of any model, from where the curves of successive sizes cross",
+        "crossings",
+        *(*CURVES, "exponent", "correction"),
+    ),
     "collapse": _fit(
         "collapse any model's curves: value = size^exponent F[(control - critical point) size^(1/nu)]",
         "collapse",
@@ -41,7 +50,9 @@ COMMANDS = {
     ),
     "distribution": _fit("cluster sizes and their exponents", "distribution", *SWEEP, "at", "nu", "csv"),
     "growth": _fit("the largest cluster against N, and the switching rates", "growth", *SWEEP, "at"),
-    "meanfield": _fit("fit the paper's reaction model", "meanfield", "min_threshold", "k", "phi_star"),
+    "meanfield": _fit(
+        "fit the paper's reaction model", "meanfield", "columns", "min_threshold", "k", "phi_star"
+    ),
     "msd": _measurement("the mean square displacement, from frames"),
     "fluctuations": _measurement("Var N against its mean in squares, and the exponent", "window", "source"),
     "structure": _measurement("the structure factor S(q)", "q_max", "source"),

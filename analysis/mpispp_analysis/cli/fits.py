@@ -22,7 +22,11 @@ def collapse(args: Namespace) -> Answer:
 
 
 def scaling(args: Namespace) -> Answer:
-    return _of_one(analysis.scaling, args)
+    return _of_several(analysis.scaling, args)
+
+
+def crossings(args: Namespace) -> Answer:
+    return _of_several(analysis.crossings, args)
 
 
 def wrapping(args: Namespace) -> Answer:

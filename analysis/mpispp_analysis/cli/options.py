@@ -75,9 +75,14 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "LOW,HIGH",
         "help": "fit these control values only; for fluctuations, these mean counts",
     },
+    "dimension": _number("the size is a length in D dimensions (default: 1, for a count or a volume)", "D"),
+    "susceptibility": {
+        "choices": ["deviation", "variance"],
+        "help": "χ is the volume times this of the order (default: deviation, as in the paper)",
+    },
     "critical_point": _number("fix the critical point"),
     "one_over_nu": _number("fix 1/ν"),
-    "exponent": _number("fix the exponent: 0 for a Binder ratio or a wrapping probability"),
+    "exponent": _number("fix the exponent of the size: 0 for a Binder ratio or a wrapping probability"),
     "correction": _number("the exponent of the correction to scaling; 0 for none, or fitted", "OMEGA")
     | {"nargs": "?", "const": True},
     "min_threshold": _number("the lowest threshold in the fit (default: where the giant cluster forms)"),
