@@ -14,6 +14,7 @@ from mpispp_analysis.reading.points import describe, varying
 
 ENOUGH_SAMPLES = 50  # independent ones: χ is then known to a tenth
 PLENTY = 1000  # beyond this, what is rarer still only widens the error
+MARGIN = 1.25  # on the length that a run is advised, since its autocorrelation time is an estimate
 BATCHES = 8
 FALSE_ALARMS = 2.5e-4  # for each observable
 FEWEST_LANDSCAPES = 4
@@ -44,7 +45,9 @@ def check(steady: Steady, times: np.ndarray, length: int) -> tuple[str, int]:
         FEW_SAMPLES: shortage > 1,
     }
     flags = [_named(flag, np.compress(by, names).tolist()) for flag, by in raised.items() if by.any()]
-    needed = length * max(shortage.max() - 1, float(raised[DRIFTS].any() or raised[DISAGREE].any()))
+    needed = length * (MARGIN * shortage.max() - 1) if raised[FEW_SAMPLES].any() else 0
+    if raised[DRIFTS].any() or raised[DISAGREE].any():
+        needed = max(needed, length)
     if steady.disordered and len(steady.series) < FEWEST_LANDSCAPES:
         flags.append(FEW_LANDSCAPES)
     unit = 10 ** max(0, len(str(int(needed))) - 2)

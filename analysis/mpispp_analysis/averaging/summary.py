@@ -74,14 +74,19 @@ def steady_runs(point: Point, transient: int | None) -> tuple[list[str], list[Se
     return [point.names[k] for k in kept], [point.series[k] for k in kept], [firsts[k] for k in kept]
 
 
+def has_own_rule(table: pd.DataFrame) -> bool:
+    return "rule" in table and bool(table["rule"].ne("").any())
+
+
 def informative(table: pd.DataFrame) -> list[str]:
     """The averages that say something about this rule: one with a single state has no switching to show."""
     measured = [name for name in table if f"{name}_error" in table and not name.endswith("]")]
     own = [name for name in measured if name not in BUILT_IN and name not in DERIVED]
     states = {"aligners": table["aligners"], "nonaligners": table["particles"] - table["aligners"]}
-    absent = [kind for name, kind in KINDS.items() if "rule" in table and not states[name].any()]
+    absent = [kind for name, kind in KINDS.items() if has_own_rule(table) and not states[name].any()]
     idle = {name for kind in absent for name in kind[:4]} | ({"aligners", *RATES} if absent else set())
-    return [name for name in (*HEADLINE, *own) if name in measured and name not in idle]
+    wrapping = [KINDS["aligners"].wrapping] * (KINDS["nonaligners"] in absent)
+    return [name for name in (*HEADLINE, *wrapping, *own) if name in measured and name not in idle]
 
 
 def _row(point: Point, transient: int | None, renamed: dict[str, str]) -> dict[str, Any]:
@@ -126,7 +131,7 @@ def _estimates(steady: Steady, times: np.ndarray, particles: int) -> Moments:
     long, short = (_from_blocks(steady, times, particles, *limits) for limits in (LONG_BLOCKS, SHORT_BLOCKS))
     independent = steady.independent(times)
     # A mean that rests on few rare events has a lopsided interval; this factor covers its long side.
-    rarity = np.sqrt(1 + 4 * steady.skewness**2 / independent)
+    rarity = np.sqrt(1 + 4 * np.minimum(steady.skewness**2 / independent, 1))
     rarity = np.append(rarity, rarity[[steady.names.index(name) for name in DERIVED.values()]])
     errors = np.maximum(long.errors, short.errors)
     for row in np.flatnonzero(steady.counts.sum(axis=1) < steady.lengths.sum()):  # may fill too few blocks

@@ -90,6 +90,7 @@ def curves(table: pd.DataFrame, control: str | None, name: str) -> pd.DataFrame:
             "error": numbers(table, f"{name}_error"),
         }
     )
+    found.attrs["titles"] = table.attrs.get("titles", {"size": size_column(table), "control": control})
     refuse(found, ~np.isfinite(found[["size", "control"]]).all(axis=1), "a size or control value is missing")
     refuse(found, found["size"] <= 0, "sizes must be positive")
     refuse(found, ~np.isfinite(found["value"]), f"{name} is missing or not finite")

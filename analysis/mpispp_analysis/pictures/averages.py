@@ -1,19 +1,21 @@
 """Plots of a summary, and of the time series behind it."""
 
+from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mpispp_analysis.averaging.summary import steady_runs
+from mpispp_analysis.averaging.samples import stacked
+from mpispp_analysis.averaging.summary import informative, steady_runs
 from mpispp_analysis.fits.curves import numbers
 from mpispp_analysis.names import RATES, SLOW_OBSERVABLES, require
-from mpispp_analysis.pictures.style import GUIDE, family, label, literal, look, sheet
+from mpispp_analysis.pictures.style import GUIDE, family, ink, label, literal, sheet
 from mpispp_analysis.reading.points import describe, varying
 from mpispp_analysis.reading.runs import Point
+from mpispp_analysis.study.sweeps import main_control
 
-OVERVIEW = (*SLOW_OBSERVABLES, "susceptibility", "wrapping_probability")
 COUNTS = SLOW_OBSERVABLES[:3]
 
 
@@ -21,7 +23,7 @@ def plot_summary(
     table: pd.DataFrame, column: str, ax: Axes, *, control: str | None = None, per_particle: bool = False
 ) -> None:
     """Draw a column of a summary against `control`, with a curve for each value of the other parameters."""
-    control = control or main_control(table)
+    control = control or main_control(table) or "particles"
     require(control, table.columns, "column")
     others = [key for key in varying(table) if key != control]
     scale = table["particles"] if per_particle else 1
@@ -38,18 +40,27 @@ def plot_summary(
         ax.set_xscale("log")
 
 
-def main_control(table: pd.DataFrame) -> str:
-    """The number that takes the most values; the size only if no other varies."""
-    swept = [
-        key for key in varying(table) if key != "particles" and pd.api.types.is_numeric_dtype(table[key])
-    ]
-    return max(swept, key=lambda key: table[key].nunique(), default="particles")
+def summary_panels(table: pd.DataFrame) -> dict[str, Callable[[Axes], None]]:
+    """A panel for each average that says something, by its column."""
+    columns = [name for name in informative(table) if name not in RATES and table[name].notna().any()]
+    return {name: partial(plot_summary, table, name, per_particle=name in COUNTS) for name in columns}
 
 
 def overview(table: pd.DataFrame) -> Figure:
-    """The main observables of a summary."""
-    columns = [name for name in OVERVIEW if table[name].notna().any()]
-    return sheet([partial(plot_summary, table, name, per_particle=name in COUNTS) for name in columns])
+    return sheet(list(summary_panels(table).values()))
+
+
+def plot_array(table: pd.DataFrame, name: str, ax: Axes) -> None:
+    """The mean of an array observable against the place of each element, with a curve for each row."""
+    columns = [column for column in table if column.startswith(f"{name}[") and column.endswith("]")]
+    keys = varying(table)
+    for index, row in enumerate(table.to_dict("records")):
+        values, errors = ([row[column + end] for column in columns] for end in ("", "_error"))
+        title = literal(describe(row, keys))
+        ax.errorbar(range(len(columns)), values, errors, label=title, **ink(index))
+    ax.set(xlabel="element", ylabel=label(name))
+    if keys:
+        ax.legend(fontsize="small", frameon=False)
 
 
 def plot_rates(table: pd.DataFrame, control: str, ax: Axes) -> None:
@@ -57,20 +68,21 @@ def plot_rates(table: pd.DataFrame, control: str, ax: Axes) -> None:
     table = table.sort_values(control)
     for index, name in enumerate(RATES):
         rate = table[name].where(table[name] > 0)
-        ax.errorbar(table[control], rate, table[f"{name}_error"], label=label(name), **look(index, 2))
+        ax.errorbar(table[control], rate, table[f"{name}_error"], label=label(name), **ink(index))
     ax.set(xlabel=label(control), ylabel="switches per step and particle")
     if (table[list(RATES)] > 0).any(axis=None):
         ax.set_yscale("log")
     ax.legend(fontsize="small", frameon=False)
 
 
-def plot_series(point: Point, title: str, transient: int | None, ax: Axes) -> None:
-    """M0/N in the first replicas of a point, with the end of the longest transient."""
+def plot_series(point: Point, name: str, transient: int | None, ax: Axes) -> None:
+    """An observable in the first replicas of a point, with the end of the longest transient."""
     _, runs, firsts = steady_runs(point, transient)
+    scale = point.parameters["particles"] if name in COUNTS else 1
     for index, run in enumerate(runs[:3]):
-        share = run[SLOW_OBSERVABLES[0]] / point.parameters["particles"]
-        ax.plot(run["step"], share, color=look(index, min(3, len(runs)))["color"], linewidth=0.7)
+        ax.plot(
+            run["step"], stacked(run, [name])[0] / scale, color=ink(index)["color"], linewidth=0.6, alpha=0.8
+        )
     ax.axvline(max(run["step"][first] for run, first in zip(runs, firsts, strict=True)), **GUIDE)
-    ax.set(xlabel="step", ylabel="$M_0/N$")
+    ax.set(xlabel="step", ylabel=label(name) + "$/N$" * (name in COUNTS))
     ax.locator_params(axis="x", nbins=5)
-    ax.set_title(literal(title), fontsize="medium")

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpispp_analysis.fits.collapse import Collapse
+from mpispp_analysis.fits.crossings import Crossings
 from mpispp_analysis.fits.curves import curves
 from mpispp_analysis.fits.distribution import Distribution
 from mpispp_analysis.fits.growth import Growth
@@ -19,7 +20,16 @@ from mpispp_analysis.fits.wrapping import WrappingCrossing
 from mpispp_analysis.names import KINDS, require
 from mpispp_analysis.pictures.averages import plot_rates
 from mpispp_analysis.pictures.measurements import PANELS as MEASUREMENTS
-from mpispp_analysis.pictures.style import GUIDE, SYMBOLS, family, label, look, sheet
+from mpispp_analysis.pictures.style import (
+    GUIDE,
+    family,
+    ink,
+    label,
+    one_look_each,
+    residual_axes,
+    sheet,
+    size_look,
+)
 from mpispp_analysis.results import Estimate, Result
 
 Panels = dict[str, Callable[[Axes], None]]
@@ -28,14 +38,26 @@ SHARES = {"giant": "$M_0/N$", "outside": "$N_0'/N$", "aligners": "$N_1/N$"}
 
 def plot(result: Result, panel: str, ax: Axes) -> None:
     """Draw one of a result's panels on `ax`. The error for an unknown panel lists those that it has."""
-    panels = _PANELS[type(result)](result)
+    panels = panels_of(result)
     require(panel, panels, "panel")
     panels[panel](ax)
 
 
 def figure(result: Result) -> Figure:
     """All of a result's panels."""
-    return sheet(list(_PANELS[type(result)](result).values()))
+    return sheet(list(panels_of(result).values()))
+
+
+def panels_of(result: Result) -> Panels:
+    """By name. A size has the same look in all of them."""
+    tables = [getattr(result, name, {}) for name in ("points", "order", "table")]
+    sizes = {size for table in tables for name in ("size", "particles") for size in table.get(name, ())}
+
+    def drawn(draw: Callable[[Axes], None], ax: Axes) -> None:
+        with one_look_each(sizes):
+            draw(ax)
+
+    return {name: partial(drawn, draw) for name, draw in _PANELS[type(result)](result).items()}
 
 
 def _mark(ax: Axes, place: Estimate) -> None:
@@ -46,10 +68,20 @@ def _mark(ax: Axes, place: Estimate) -> None:
         ax.set_xlim(limits)
 
 
-def _curves(points: pd.DataFrame, control: str, ylabel: str, place: Estimate, ax: Axes, **axes: Any) -> None:
-    family(ax, points, "$N$" if control != "control" else "size")
-    ax.set(xlabel=label(control), ylabel=ylabel, **axes)
+def _titles(points: pd.DataFrame, **known: str) -> dict[str, str]:
+    """The labels of the size, the control and the value: what the data call them, if not `known`."""
+    titles = points.attrs.get("titles", {})
+    return {role: label(titles.get(role) or role) for role in ("size", "control", "value")} | known
+
+
+def _curves(points: pd.DataFrame, titles: dict[str, str], place: Estimate, ax: Axes, **axes: Any) -> None:
+    family(ax, points, titles["size"])
+    ax.set(xlabel=titles["control"], ylabel=titles["value"], **axes)
     _mark(ax, place)
+
+
+def _distance(titles: dict[str, str]) -> str:
+    return rf"({titles['control']} $-$ critical point) {titles['size']}$^{{1/\nu}}$"
 
 
 def _scaled(points: pd.DataFrame, exponent: float) -> pd.DataFrame:
@@ -58,70 +90,89 @@ def _scaled(points: pd.DataFrame, exponent: float) -> pd.DataFrame:
 
 
 def _scaling(result: Scaling) -> Panels:
-    order = "order" if result.control == "control" else f"${KINDS[result.clusters].symbol}/N$"
-    critical, symbol = result.critical_point, SYMBOLS.get(result.control, "c")
-    centre = r"\phi_c" if result.control == "threshold" else f"{{{symbol}}}_c"
+    critical, titles = result.critical_point, _titles(result.order)
+    of_runs = result.order.attrs.get("titles", {}).get("size") == "particles"
+    order = f"${KINDS[result.clusters].symbol}/N$" if of_runs else "order"
 
     def hyperscaling(ax: Axes) -> None:
-        trials = result.trials
+        trials, convention = result.trials, result.convention
+        expected = convention.dimension - convention.power * trials["beta_over_nu"]
         series = {
-            r"$\gamma/\nu$": (trials["gamma_over_nu"], trials["gamma_over_nu_error"]),
-            r"$1-\beta/\nu$": (1 - trials["beta_over_nu"], trials["beta_over_nu_error"]),
+            "γ/ν": (trials["gamma_over_nu"], trials["gamma_over_nu_error"]),
+            convention.relation: (expected, convention.power * trials["beta_over_nu_error"]),
         }
         for index, (name, values) in enumerate(series.items()):
-            ax.errorbar(trials["control"], *values, label=name, **look(index, 2))
-        ax.set(xlabel=label(result.control), ylabel="trial exponent")
+            ax.errorbar(trials["control"], *values, label=name, **ink(index))
+        ax.set(xlabel=titles["control"], ylabel="trial exponent")
         ax.legend(fontsize="small", frameon=False)
         _mark(ax, critical)
 
-    def collapsed(points: pd.DataFrame, exponent: float, ylabel: str, ax: Axes) -> None:
+    def collapsed(points: pd.DataFrame, exponent: float, name: str, power: str, ax: Axes) -> None:
         points = _scaled(points[points["size"].isin(result.sizes)], exponent)
         x = (points["control"] - critical.value) * points["size"] ** (1 / result.nu.value)
-        family(ax, points.assign(control=x), "$N$", joined=False)
-        ax.set(xlabel=rf"$({symbol}-{centre})\,N^{{1/\nu}}$", ylabel=ylabel)
+        family(ax, points.assign(control=x), titles["size"], joined=False)
+        ax.set(xlabel=_distance(titles), ylabel=rf"({name}) {titles['size']}$^{{{power}/\nu}}$")
 
     panels: Panels = {
-        "order": partial(_curves, result.order, result.control, order, critical),
+        "order": partial(_curves, result.order, titles | {"value": order}, critical),
         "susceptibility": partial(
-            _curves, result.susceptibility, result.control, r"$\chi$", critical, yscale="log"
+            _curves, result.susceptibility, titles | {"value": r"$\chi$"}, critical, yscale="log"
         ),
         "hyperscaling": hyperscaling,
     }
     if np.isfinite(result.nu.value):
         beta, gamma = result.beta_over_nu.value, result.gamma_over_nu.value
-        panels["order_collapse"] = partial(collapsed, result.order, -beta, rf"({order}) $N^{{\beta/\nu}}$")
+        panels["order_collapse"] = partial(collapsed, result.order, -beta, order, r"\beta")
         panels["susceptibility_collapse"] = partial(
-            collapsed, result.susceptibility, gamma, r"$\chi\,N^{-\gamma/\nu}$"
+            collapsed, result.susceptibility, gamma, r"$\chi$", r"-\gamma"
         )
+    if result.collapse:
+        panels["residuals"] = _collapse(result.collapse)["residuals"]
     return panels | (_wrapping(result.wrapping) if result.wrapping else {})
 
 
 def _wrapping(result: WrappingCrossing) -> Panels:
-    return {
-        "wrapping": partial(
-            _curves, result.points, result.control, "wrapping probability", result.critical_point
-        )
-    }
+    titles = _titles(result.points, value="wrapping probability")
+    if result.control != "control":  # of runs
+        titles |= {"size": label("particles"), "control": label(result.control)}
+    return {"wrapping": partial(_curves, result.points, titles, result.critical_point)}
 
 
 def _collapse(result: Collapse) -> Panels:
-    points = result.points
+    points, titles = result.points, _titles(result.points)
     weighted = points["y_error"].any()
+    used, unused = points[points["used"]], points[~points["used"]]
+    distance = _distance(titles)
 
     def collapsed(ax: Axes) -> None:
-        used, unused = points[points["used"]], points[~points["used"]]
-        family(
-            ax, used.assign(control=used["x"], value=used["y"], error=used["y_error"]), "size", joined=False
-        )
+        scaled = used.assign(control=used["x"], value=used["y"], error=used["y_error"])
+        family(ax, scaled, titles["size"], joined=False)
         ax.margins(0.15)
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
         ax.plot(unused["x"], unused["y"], ".", color="0.75", markersize=3, zorder=0)
-        ax.set(
-            xlabel=r"(control $-$ critical point) size$^{1/\nu}$", ylabel=r"value / size$^\mathrm{exponent}$"
-        )
+        power = rf" / {titles['size']}$^\mathrm{{exponent}}$" * (result.exponent.value != 0)
+        ax.set(xlabel=distance, ylabel=titles["value"] + power)
 
-    data = points.assign(error=points["error"] * weighted)
-    return {"data": partial(_curves, data, "control", "value", result.critical_point), "collapse": collapsed}
+    def residuals(ax: Axes) -> None:
+        family(ax, used.assign(control=used["x"], value=used["residual"], error=np.nan), "", joined=False)
+        residual_axes(ax, distance)
+
+    data = partial(_curves, points.assign(error=points["error"] * weighted), titles, result.critical_point)
+    return {"data": data, "collapse": collapsed, "residuals": residuals}
+
+
+def _crossings(result: Crossings) -> Panels:
+    pairs, line, titles = result.pairs, result.extrapolation, _titles(result.points)
+
+    def extrapolation(ax: Axes) -> None:
+        ax.errorbar(1 / pairs["size"], pairs["control"], pairs["control_error"], linestyle="none", **ink(1))
+        ax.plot(1 / line["size"], line["control"], **GUIDE)
+        ax.errorbar(0, *result.critical_point, capsize=3, **ink(0))
+        ax.set(xlabel=f"1 / {titles['size']}", ylabel=f"crossing, in {titles['control']}")
+        ax.locator_params(axis="x", nbins=5)
+
+    data = partial(_curves, result.points, titles, result.critical_point)
+    return {"data": data, "extrapolation": extrapolation}
 
 
 def _distribution(result: Distribution) -> Panels:
@@ -156,7 +207,16 @@ def _distribution(result: Distribution) -> Panels:
             ylabel=rf"$n({m})\,N^{{\epsilon_2}}$",
         )
 
-    return {"distribution": sizes} | ({"collapse": collapsed} if np.isfinite(result.epsilon_1.value) else {})
+    def residuals(ax: Axes) -> None:
+        bins = result.residuals
+        style = size_look(result.sizes[-1]) | {"linestyle": "none"}
+        ax.semilogx(np.sqrt(bins["smallest"] * bins["largest"]), bins["residual"], **style)
+        residual_axes(ax, f"${m}$")
+
+    panels: Panels = {"distribution": sizes}
+    if np.isfinite(result.epsilon_1.value):
+        panels["collapse"] = collapsed
+    return panels | ({"residuals": residuals} if len(result.residuals) else {})
 
 
 def _growth(result: Growth) -> Panels:
@@ -166,7 +226,7 @@ def _growth(result: Growth) -> Panels:
     def laws(ax: Axes) -> None:
         rows = points[points["control"] == (result.at or 0)]
         n = np.geomspace(rows["size"].min(), rows["size"].max())
-        ax.errorbar(rows["size"], rows["value"], rows["error"], linestyle="none", **look(0, 1))
+        ax.errorbar(rows["size"], rows["value"], rows["error"], linestyle="none", **ink(0))
         ax.plot(n, result.c0.value + result.c1.value * np.log(n), "k", linewidth=0.9, label=r"$c_0+c_1\ln N$")
         ax.plot(n, result.amplitude.value * n**result.power.value, label="power law", **GUIDE)
         ax.set_xscale("log", base=2)
@@ -185,7 +245,7 @@ def _growth(result: Growth) -> Panels:
     swept = points.groupby("size").size().max() >= 3
     panels: list[tuple[str, Callable[[Axes], None], bool]] = [
         ("laws", laws, result.preferred is not None),
-        ("peak", partial(_curves, points, str(control), f"${kind.symbol}$", result.peak), swept),
+        ("peak", partial(_curves, points, _titles(points, value=f"${kind.symbol}$"), result.peak), swept),
         ("aligners", aligners, swept and np.isfinite(result.zeta.value)),
         ("rates", rates, swept and "rate_to_aligner" in table),
     ]
@@ -198,7 +258,7 @@ def _meanfield(result: MeanField) -> Panels:
     def steady_state(ax: Axes) -> None:
         theory = model.steady_state(np.linspace(points["threshold"].min(), points["threshold"].max(), 200))
         for index, (name, symbol) in enumerate(SHARES.items()):
-            style = look(index, len(SHARES))
+            style = ink(index)
             ax.errorbar(
                 points["threshold"], points[name], points[f"{name}_error"], ls="none", label=symbol, **style
             )
@@ -211,17 +271,27 @@ def _meanfield(result: MeanField) -> Panels:
         threshold = points.loc[points["used"], "threshold"].median()
         path = model.integrate(threshold, np.linspace(0, 5 / (model.b_over_n * (1 - threshold)), 200))
         for index, (name, symbol) in enumerate(SHARES.items()):
-            ax.plot(path["time"], path[name], label=symbol, markevery=20, **look(index, len(SHARES)))
+            ax.plot(path["time"], path[name], label=symbol, markevery=20, **ink(index))
         ax.set(xlabel="time $A N t$", ylabel="share of the particles")
         ax.legend(title=f"{label('threshold')} = {threshold:.4g}", fontsize="small", frameon=False)
 
-    return {"steady_state": steady_state, "relaxation": relaxation}
+    def residuals(ax: Axes) -> None:
+        for index, (name, symbol) in enumerate(SHARES.items()):
+            if f"{name}_residual" in points:
+                ax.plot(
+                    points["threshold"], points[f"{name}_residual"], ls="none", label=symbol, **ink(index)
+                )
+        residual_axes(ax, label("threshold"))
+        ax.legend(fontsize="small", frameon=False)
+
+    return {"steady_state": steady_state, "relaxation": relaxation, "residuals": residuals}
 
 
 _PANELS: dict[type, Callable[[Any], Panels]] = {
     Scaling: _scaling,
     WrappingCrossing: _wrapping,
     Collapse: _collapse,
+    Crossings: _crossings,
     Distribution: _distribution,
     Growth: _growth,
     MeanField: _meanfield,

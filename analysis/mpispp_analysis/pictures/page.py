@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 import pandas as pd
@@ -13,7 +14,15 @@ STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2230; background: white;
        max-width: 1100px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
 h1 { margin-bottom: .2em } h2 { margin-top: 1.8em; border-bottom: 1px solid #d5d9e2 }
-img { display: block; max-width: 100%; height: auto; margin: 1em 0 }
+h3 { margin: 1.4em 0 .3em } p, .reasons { max-width: 52em }
+.conclusion { padding: .1em 1.2em; margin: 1em 0; border-left: 6px solid #8792ab; background: #f2f4f8 }
+.conclusion > p:first-child { font-size: 1.25em; font-weight: 600; line-height: 1.3 }
+.sound { background: #e9f6ee; border-color: #2a9d6f } .doubtful { background: #fff5e3; border-color: #e08a00 }
+.conclusion ul { padding-left: 1.2em }
+.panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 320px), 1fr)); gap: 1.2em }
+figure { margin: 0 0 .5em } figcaption { color: #4d566b; font-size: .85em }
+img { display: block; width: 100%; height: auto }
+pre { background: #f2f4f8; padding: .8em; overflow: auto; max-height: 30em; font-size: .85em }
 dl { display: flex; flex-wrap: wrap; gap: .5em }
 dl div { background: #f2f4f8; border-radius: 6px; padding: .4em .8em }
 dt { color: #4d566b; font-size: .85em } dd { margin: 0; font-weight: 600 }
@@ -36,12 +45,18 @@ def document(title: str, parts: Iterable[str]) -> str:
     )
 
 
-def heading(text: str) -> str:
-    return f"\n<h2>{escape(text)}</h2>"
+def heading(text: str, level: int = 2) -> str:
+    return f"\n<h{level}>{escape(text)}</h{level}>"
 
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
+
+
+def formulas(text: str) -> str:
+    """A paragraph in which N^(1/ν) and m^−τ have superscripts, and φ_th a subscript."""
+    markup = re.sub(r"\^(?:\(([^)]*)\)|(−?\w+))", r"<sup>\1\2</sup>", paragraph(text))
+    return re.sub(r"(?<=\b\w)_([a-z]+)", r"<sub>\1</sub>", markup)
 
 
 def values(items: Mapping[str, str]) -> str:
@@ -50,8 +65,8 @@ def values(items: Mapping[str, str]) -> str:
 
 
 def remarks(texts: Iterable[str], kind: str) -> str:
-    """A list of the kind "warning" or "note"."""
-    items = [f"<li>{escape(text)}</li>" for text in texts]
+    """A list of the kind "warning", "note" or "reasons"."""
+    items = [re.sub("`([^`]*)`", r"<code>\1</code>", f"<li>{escape(text)}</li>") for text in texts]
     if len(items) > MOST_ITEMS + 1:
         rest = items[MOST_ITEMS:]
         items[MOST_ITEMS:] = [f"<li>{_folded(f'{len(rest)} more', '<ul>' + ''.join(rest) + '</ul>')}</li>"]
@@ -62,11 +77,32 @@ def table(title: str, rows: pd.DataFrame) -> str:
     return _folded(title, f'<div class="table">{rows.to_html(index=False, border=0, escape=True)}</div>')
 
 
-def picture(figure: Figure, description: str) -> str:
+def conclusion(verdict: str, headline: str, sentences: Iterable[str], reasons: Sequence[str]) -> str:
+    """`verdict` chooses the colour."""
+    why = paragraph("Why it is doubtful:" if verdict == "doubtful" else "What the fits say:") * bool(reasons)
+    text = "".join(map(paragraph, filter(None, [headline, " ".join(sentences)])))
+    return f'<section class="conclusion {verdict}">{text}{why}{remarks(reasons, "reasons")}</section>'
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def folded_code(title: str, text: str) -> str:
+    return _folded(title, code(text))
+
+
+def pictures(figures: Iterable[tuple[Figure, str]]) -> str:
+    """Figures with their captions, side by side as far as the screen allows."""
+    return f'<div class="panels">{"".join(_picture(*item) for item in figures)}</div>'
+
+
+def _picture(figure: Figure, caption: str) -> str:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=120)
+    figure.savefig(png, format="png", dpi=130)
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-    return f'<img alt="{escape(description)}" width="{figure.get_figwidth() * 84:.0f}" src="{source}">'
+    text = escape(caption)
+    return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
 
 
 def _folded(title: str, markup: str) -> str:

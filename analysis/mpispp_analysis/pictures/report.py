@@ -1,96 +1,254 @@
-"""One page with the plots and fits that suit a sweep."""
+"""One page about a study: its conclusion, the runs to add, and the plots and fits behind both."""
 
 import os
-from collections.abc import Callable, Iterator
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from mpispp_analysis.averaging.checks import advice
-from mpispp_analysis.averaging.summary import Results, as_runs, summary
+from mpispp_analysis.averaging.moments import DERIVED
+from mpispp_analysis.averaging.summary import Results, as_runs, has_own_rule, informative, summary
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.fits.distribution import distribution
-from mpispp_analysis.fits.growth import growth
-from mpispp_analysis.fits.meanfield import meanfield
-from mpispp_analysis.fits.scaling import Scaling, scaling
-from mpispp_analysis.names import listed
-from mpispp_analysis.pictures import page
-from mpispp_analysis.pictures.averages import main_control, overview, plot_series
-from mpispp_analysis.pictures.fits import figure
+from mpispp_analysis.measurements.available import available
+from mpispp_analysis.names import BUILT_IN, listed
+from mpispp_analysis.pictures import glossary, page
+from mpispp_analysis.pictures.averages import plot_array, plot_series, summary_panels
+from mpispp_analysis.pictures.box import drawn_aspect
+from mpispp_analysis.pictures.fits import panels_of
+from mpispp_analysis.pictures.particles import caption
 from mpispp_analysis.pictures.snapshots import snapshot
-from mpispp_analysis.pictures.style import literal, sheet
+from mpispp_analysis.pictures.style import one_look_each
 from mpispp_analysis.reading.frames import Frame, read_frame
 from mpispp_analysis.reading.points import describe, parameter_columns, varying
 from mpispp_analysis.reading.runs import Point, Runs, points
 from mpispp_analysis.results import Result, contents, readable
+from mpispp_analysis.study.conclusion import Conclusion, conclude
+from mpispp_analysis.study.next_job import Block, blocks, job_text
+from mpispp_analysis.study.sweeps import Sweep, sweeps
 from mpispp_analysis.writing import replacing
 
-MOST_SWEEPS = 4  # that get fits of their own
+MOST_SWEEPS = 4  # that get a conclusion and fits of their own
 LARGEST_SNAPSHOT = 4_000_000
+PANEL = (4.0, 3.1)  # inches
+
+
+class Part(NamedTuple):
+    sweep: Sweep
+    runs: Runs
+    conclusion: Conclusion | None
 
 
 def report(
     results: Results, output: str | os.PathLike[str] | None = None, *, transient: int | None = None
 ) -> Path:
-    """Write a self-contained HTML page, by default report.html beside the results, and return its path."""
+    """Write a self-contained HTML page, by default report.html beside the results, and return its path.
+
+    If further runs would help, their job file goes beside the page, as report-next.toml.
+    """
     runs = as_runs(results)
     folder = Path(runs.table["path"].iloc[0]).parent
     folder = folder.parent if folder.name == "runs" else folder
-    table = summary(runs, transient=transient)
-    parts = [*_introduction(runs, table), *_examples(runs, table, transient), *_averages(table)]
-
-    others = [key for key in varying(table) if key not in ("particles", main_control(table))]
-    sweeps = [rows for _, rows in table.groupby(others, dropna=False)] if others else [table]
-    for rows in sweeps if len(sweeps) <= MOST_SWEEPS else []:
-        chosen = {key: rows[key].iloc[0] for key in others}
-        parts += _fits(
-            runs.select(**chosen), rows, f" at {describe(chosen, others)}" * bool(others), transient
-        )
-    if len(sweeps) > MOST_SWEEPS:
-        parts.append(page.remarks([f"For fits, select one value of {listed(others)} with --where."], "note"))
-
     path = Path(output or folder / "report.html")
+    table = summary(runs, transient=transient)
+    every = sweeps(table)
+    parts = []
+    for sweep in every:
+        own = runs.select(**sweep.fixed)
+        parts.append(Part(sweep, own, conclude(sweep, own, transient) if len(every) <= MOST_SWEEPS else None))
+    wanted = [block for part in parts for block in blocks(*part)]
+    job = job_text(wanted, folder.resolve(), _has_own_observables(table)) if wanted else ""
+    job_path = path.with_name(f"{path.stem}-next.toml")
+
+    with one_look_each(table["particles"]):
+        sections = [
+            *_conclusions(parts, runs, table),
+            *_next_runs(wanted, job, job_path, runs),
+            *_settings(runs, table),
+            *_averages(parts, table),
+            *(section for part in parts for section in _fits(part)),
+            *_examples(runs, table, transient),
+        ]
     with replacing(path) as draft:
-        draft.write_text(page.document(f"mpispp: {folder.resolve().name}", parts), "utf-8", "replace")
+        draft.write_text(page.document(f"mpispp: {folder.resolve().name}", sections), "utf-8", "replace")
+    if job and path.is_file():
+        with replacing(job_path) as draft:
+            draft.write_text(job, "utf-8", "replace")
     return path
 
 
-def _introduction(runs: Runs, table: pd.DataFrame) -> Iterator[str]:
-    yield page.paragraph(
-        f"Runs: {len(runs):,}. Parameter points: {len(table):,}. "
-        "Errors are 68% intervals, in the last digits: 0.740(5) is 0.740 ± 0.005."
-    )
-    settings = {key: listed(table[key].drop_duplicates().sort_values()) for key in parameter_columns(table)}
-    if table["upper_threshold"].equals(table["threshold"]):
-        del settings["upper_threshold"]
-    settings["steps"] = listed(sorted(runs.table["steps"].unique()))
-    yield page.values({key: text for key, text in settings.items() if text})
+def _drawn(draw: Callable[[Axes], object], size: tuple[float, float] = PANEL) -> Figure:
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.add_subplot())
+    return figure
+
+
+def _has_own_observables(table: pd.DataFrame) -> bool:
+    return any(f"{name}_error" in table and name not in BUILT_IN and name not in DERIVED for name in table)
+
+
+def _conclusions(parts: Sequence[Part], runs: Runs, table: pd.DataFrame) -> Iterator[str]:
+    for sweep, _, found in parts:
+        if found:
+            yield page.heading(f"Conclusion{sweep.where}")
+            yield page.conclusion(found.verdict, found.headline, found.sentences, found.reasons)
+    if len(parts) > MOST_SWEEPS:
+        keys = listed(dict.fromkeys(key for part in parts for key in part.sweep.fixed))
+        how = f"For one, and for fits, select one value of {keys} with --where."
+        yield page.heading("Conclusion")
+        yield page.conclusion(
+            "none", f"These are {len(parts)} sweeps, too many for one conclusion.", [how], []
+        )
+    if flagged := len(advice(table)):
+        yield page.paragraph(
+            f"A point is flagged if its error bars may be too small. That holds for {flagged:,} of "
+            f'{len(table):,} here; the reasons are under "Averages".'
+        )
     yield page.remarks((f"Skipped {reason}" for reason in runs.skipped), "warning")
+
+
+def _next_runs(wanted: Sequence[Block], job: str, path: Path, runs: Runs) -> Iterator[str]:
+    if not wanted:
+        return
+    spent = (runs.table["particles"].astype(float) * runs.table["steps"]).sum()
+    cost = float(f"{sum(block.cost for block in wanted) / max(spent, 1):.2g}")
+    yield page.heading("What to run next")
+    yield page.paragraph("This job extends the present runs, in their folder. It is meant to:")
+    yield page.remarks(dict.fromkeys(block.reason for block in wanted), "reasons")
+    if spent:
+        yield page.paragraph(f"It costs about {cost:,g} times as much as they did; --dry-run gives the time.")
+    yield page.code(f"mpispp {shlex.quote(str(path.resolve()))}") + page.folded_code("The job file", job)
+
+
+def _settings(runs: Runs, table: pd.DataFrame) -> Iterator[str]:
+    keys = [key for key in parameter_columns(table) if not key.endswith("_digest")]
+    settings = {key: _in_brief(table[key]) for key in keys}
+    if "upper_threshold" in table and table["upper_threshold"].equals(table["threshold"]):
+        del settings["upper_threshold"]
+    settings["steps"] = _in_brief(runs.table["steps"])
+    symbols = [text for key, text in glossary.PARAMETERS.items() if key in ("particles", *varying(table))]
+    yield page.heading("The runs")
+    yield page.formulas(
+        f"Runs: {len(runs):,}. Parameter points: {len(table):,}. {', '.join(symbols)}. "
+        "Lengths are in units of the interaction range. Errors are 68% intervals: 0.740(5) is 0.740 ± 0.005."
+    )
+    yield page.values({key: text for key, text in settings.items() if text})
+
+
+def _in_brief(column: pd.Series) -> str:
+    values = sorted(column[column.notna() & column.ne("")].unique())
+    if len(values) > 8 and pd.api.types.is_numeric_dtype(column):
+        return f"{len(values)} values from {listed(values[:1])} to {listed(values[-1:])}"
+    return listed(values)
+
+
+def _meaning(column: str, table: pd.DataFrame) -> str:
+    own = ("particles in state 0", "particles in state 1")
+    states = own if has_own_rule(table) else ("non-aligners", "aligners")
+    return (
+        glossary.AVERAGES[column].format(*states)
+        if column in glossary.AVERAGES
+        else f"Your observable {column}."
+    )
+
+
+def _averages(parts: Sequence[Part], table: pd.DataFrame) -> Iterator[str]:
+    yield page.heading("Averages")
+    groups = (
+        {part.sweep.where: part.sweep.table for part in parts} if len(parts) <= MOST_SWEEPS else {"": table}
+    )
+    for where, rows in groups.items():
+        yield page.heading(f"Averages{where}", 3) * bool(where)
+        panels = summary_panels(rows)
+        if len(rows) > 1:
+            yield page.pictures((_drawn(draw), _meaning(name, rows)) for name, draw in panels.items())
+        else:
+            yield page.values(readable(rows)[informative(rows)].iloc[0].to_dict())
+            yield page.remarks((f"{name}: {_meaning(name, rows)}" for name in panels), "note")
+        arrays = dict.fromkeys(name.partition("[")[0] for name in rows if name.endswith("]"))
+        examples = rows.iloc[_ends_and_middle(rows)]
+        yield page.pictures(
+            (_drawn(partial(plot_array, examples, name)), _meaning(name, rows)) for name in arrays
+        )
+    yield page.remarks(advice(table), "warning")
+    constant = [key for key in parameter_columns(table) if key not in varying(table)]
+    numbers = table[[name for name in table if name not in constant and "[" not in name]]
+    yield page.table("All averages", readable(numbers))
+
+
+def _ends_and_middle(table: pd.DataFrame) -> list[int]:
+    """The places of up to three rows of the largest size."""
+    largest = (table["particles"] == table["particles"].max()).to_numpy().nonzero()[0]
+    return largest[sorted({0, len(largest) // 2, len(largest) - 1})].tolist()
+
+
+def _fits(part: Part) -> Iterator[str]:
+    if part.conclusion is None:
+        return
+    for title, result in part.conclusion.fits.items():
+        yield page.heading(title + part.sweep.where)
+        yield from _result(title, result, glossary.PANELS)
+    if part.conclusion.left_out:
+        yield page.heading(f"Fits that the data do not support{part.sweep.where}")
+        yield page.remarks((f"{title}: {why}" for title, why in part.conclusion.left_out.items()), "note")
+
+
+def _result(title: str, result: Result, captions: Mapping[str, str]) -> Iterator[str]:
+    values, tables = contents(result)
+    yield page.formulas(glossary.FITS[title])
+    # A cross-check's own critical point would compete with the conclusion; its warnings speak for it.
+    yield page.values({label: text for label, text in values.items() if ": " not in label})
+    yield page.remarks(result.warnings, "warning") + page.remarks(result.notes, "note")
+    panels = panels_of(result)
+    yield page.pictures((_drawn(draw), captions.get(name, title)) for name, draw in panels.items())
+    yield from (page.table(name, rows) for name, rows in tables.items())
 
 
 def _examples(runs: Runs, table: pd.DataFrame, transient: int | None) -> Iterator[str]:
     """The largest size at both ends of the sweep and in its middle."""
-    largest = list(points(runs.select(particles=table["particles"].max())))
-    chosen = [largest[k] for k in sorted({0, len(largest) // 2, len(largest) - 1})]
-    titles = [describe(point.parameters, varying(table)[:2]) for point in chosen]
-    frames = [
-        (frame, title) for point, title in zip(chosen, titles, strict=True) if (frame := _final(runs, point))
-    ]
-    if frames:
+    every, keys = list(points(runs)), varying(table) or ["particles"]
+    chosen = {describe(every[k].parameters, keys): every[k] for k in _ends_and_middle(table)}
+    if frames := {title: frame for title, point in chosen.items() if (frame := _final(runs, point))}:
         yield page.heading("Final states")
-        yield page.paragraph("Aligners are blue, non-aligners orange, and their largest cluster is magenta.")
-        figure = sheet([partial(_titled_snapshot, *item) for item in frames])
-        figure.set_figheight(figure.get_figwidth() / len(frames) + 0.2)
-        yield page.picture(figure, "Final states of the particles")
-    if any(len(point.series[0]["step"]) > 1 for point in chosen):
+        yield page.paragraph(" ".join(dict.fromkeys(map(caption, frames.values()))))
+        yield page.pictures((_snapshot(frame), title) for title, frame in frames.items())
+    if any(len(point.series[0]["step"]) > 1 for point in chosen.values()):
+        name = "polarization" if has_own_rule(table) else informative(table)[0]
         yield page.heading("Time series")
         yield page.paragraph(
-            "The largest cluster of non-aligners. The dashed line ends the longest transient."
+            f"{_meaning(name, table)} Each colour is a replica, and averages begin at the dashed line."
         )
-        panels = [partial(plot_series, *item, transient) for item in zip(chosen, titles, strict=True)]
-        yield page.picture(sheet([*panels]), "The largest cluster against time")
+        drawn = {
+            title: _drawn(partial(plot_series, point, name, transient)) for title, point in chosen.items()
+        }
+        yield page.pictures((figure, title) for title, figure in drawn.items())
+    for where, point in chosen.items():
+        yield from _measurements(runs.select(**point.parameters), where, transient)
+
+
+def _measurements(runs: Runs, where: str, transient: int | None) -> Iterator[str]:
+    """What the frames or the fields of one point give."""
+    measurements = available(runs, transient)
+    if measurements:
+        yield page.heading(f"Measurements at {where}")
+    for title, measure in measurements.items():
+        try:
+            result = measure()
+        except AnalysisError as error:
+            yield page.remarks([f"{title}: {error}"], "note")
+        else:
+            yield page.heading(title, 3)
+            yield from _result(title, result, {})
+
+
+def _snapshot(frame: Frame) -> Figure:
+    aspect = drawn_aspect(frame.geometry)
+    return _drawn(partial(snapshot, frame), (PANEL[0], min(PANEL[0] / aspect + 0.1, 2 * PANEL[0])))
 
 
 def _final(runs: Runs, point: Point) -> Frame | None:
@@ -101,54 +259,3 @@ def _final(runs: Runs, point: Point) -> Frame | None:
         return read_frame(runs.table.loc[point.names[0], "path"])
     except AnalysisError:
         return None
-
-
-def _titled_snapshot(frame: Frame, title: str, ax: Axes) -> None:
-    snapshot(frame, ax)
-    ax.set_title(literal(title), fontsize="medium")
-
-
-def _averages(table: pd.DataFrame) -> Iterator[str]:
-    yield page.heading("Averages")
-    if len(table) > 1:
-        yield page.picture(overview(table), "Steady-state averages")
-    else:
-        row = readable(table.drop(columns=parameter_columns(table))).iloc[0]
-        yield page.values({str(name): text for name, text in row.items() if text not in ("", "-")})
-    yield page.remarks(advice(table), "warning")
-    constant = [key for key in parameter_columns(table) if key not in varying(table)]
-    yield page.table("All averages", readable(table.drop(columns=constant)))
-
-
-def _fits(runs: Runs, table: pd.DataFrame, where: str, transient: int | None) -> Iterator[str]:
-    """A section for each fit that the sweep supports, and the reasons why it does not support the others."""
-    only_aligners = not table["largest_nonaligner_cluster"].any()
-    clusters = "aligners" if only_aligners else "nonaligners"
-    sections: dict[str, Result] = {}
-    refusals = []
-
-    def attempt(title: str, fit: Callable[[], Result]) -> None:
-        try:
-            sections[title] = fit()
-        except AnalysisError as error:
-            refusals.append(f"{title}: {error}")
-
-    attempt("Finite-size scaling", partial(scaling, table, clusters=clusters))
-    found = sections.get("Finite-size scaling")
-    at, nu = (found.critical_point.value, found.nu) if isinstance(found, Scaling) else (None, None)
-    if at is not None or main_control(table) == "particles":
-        attempt(
-            "Cluster sizes", partial(distribution, runs, at=at, nu=nu, clusters=clusters, transient=transient)
-        )
-    if table["rate_to_aligner"].gt(0).any() or only_aligners:
-        attempt("Growth and switching", partial(growth, table, clusters=clusters))
-    if main_control(table) == "threshold":
-        attempt("Mean field", partial(meanfield, table))
-    for title, result in sections.items():
-        values, tables = contents(result)
-        yield page.heading(title + where) + page.values(values)
-        yield page.remarks(result.warnings, "warning") + page.remarks(result.notes, "note")
-        yield page.picture(figure(result), title)
-        yield from (page.table(name, rows) for name, rows in tables.items())
-    if refusals:
-        yield page.heading(f"Not fitted{where}") + page.remarks(refusals, "note")

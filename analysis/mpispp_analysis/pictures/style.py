@@ -1,7 +1,9 @@
 """Symbols, colours that read in grey, and the drawing of a family of curves."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,11 @@ SYMBOLS = {
     "aligners": "N_1",
     "polarization": r"\Phi",
     "susceptibility": r"\chi",
+    "binder": "U",
+    "nematic_order": "S",
 }
+INKS = ("#c2410c", "#1c2230", "#b0529e")  # for curves that are no sizes
+_SIZES: ContextVar[tuple[float, ...]] = ContextVar("sizes", default=())
 
 
 def literal(text: object) -> str:
@@ -49,18 +55,51 @@ def look(index: int, count: int) -> dict[str, Any]:
     return {"color": colormaps["viridis"](shade), "marker": marker, "markersize": 3.5, "linewidth": 0.9}
 
 
+def ink(index: int) -> dict[str, Any]:
+    """The style of a curve that belongs to no one size, in a colour that no size has."""
+    return look(index, len(INKS)) | {"color": INKS[index % len(INKS)]}
+
+
+@contextmanager
+def one_look_each(sizes: Iterable[float]) -> Iterator[None]:
+    """Meanwhile each of these sizes keeps its colour and marker, whichever of the others a plot shows.
+
+    The outermost use decides.
+    """
+    token = _SIZES.set(_SIZES.get() or tuple(sorted(set(sizes))))
+    try:
+        yield
+    finally:
+        _SIZES.reset(token)
+
+
+def size_look(size: Any, among: Iterable[Any] = ()) -> dict[str, Any]:
+    """The style of a size's curve, in a plot that also shows those `among`."""
+    keys = list(among) or [size]
+    keys = list(_SIZES.get()) if set(keys) <= set(_SIZES.get()) else keys
+    return look(keys.index(size), len(keys))
+
+
 def family(ax: Axes, points: pd.DataFrame, title: str, *, joined: bool = True) -> None:
     """Draw `value` and `error` against `control`, with a curve for each `size`, and a legend."""
     groups = points.sort_values("control").groupby("size")
     named = np.linspace(0, len(groups) - 1, min(len(groups), len(MARKERS))).round()
-    handles = {}
+    keys, handles = [key for key, _ in groups], {}
     for index, (key, rows) in enumerate(groups):
-        style, line = look(index, len(groups)), "-" if joined else "none"
+        style, line = size_look(key, keys), "-" if joined else "none"
         curve = ax.errorbar(rows["control"], rows["value"], rows["error"], linestyle=line, **style)
         if index in named:
             handles[literal(as_text(key))] = curve
     if title:
         ax.legend(handles.values(), handles.keys(), title=title, fontsize="small", frameon=False)
+
+
+def residual_axes(ax: Axes, xlabel: str) -> None:
+    """Mark zero and one error to either side of it."""
+    reach = max(3.0, *map(abs, ax.get_ylim()))
+    ax.axhspan(-1, 1, color="0.92", zorder=0)
+    ax.axhline(0, **GUIDE)
+    ax.set(xlabel=xlabel, ylabel="residual, in errors", ylim=(-reach, reach))
 
 
 def sheet(panels: list[Callable[[Axes], object]]) -> Figure:

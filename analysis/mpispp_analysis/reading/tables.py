@@ -232,7 +232,7 @@ def _aligned(titles: list[str], signs: list[int], width: int) -> list[str]:
     """Titles for each word of a line, from those that leave out its ± signs, or its errors too."""
     titles = list(titles)
     missing = width - len(titles)
-    if signs and 0 < signs[0] and signs[-1] < width - 1 and missing in (len(signs), 2 * len(signs)):
+    if signs and signs[0] > 0 and signs[-1] < width - 1 and missing in (len(signs), 2 * len(signs)):
         for k in signs:
             titles[k:k] = ["±"] if missing == len(signs) else ["±", f"{titles[k - 1]}_error"]
     return titles

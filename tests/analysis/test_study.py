@@ -1,0 +1,97 @@
+"""A sweep's conclusion, and the job that follows from it."""
+
+import numpy as np
+import pytest
+
+from mpispp.job.job import load_job
+from mpispp_analysis import load, summary
+from mpispp_analysis.errors import Advice
+from mpispp_analysis.study.conclusion import Conclusion, conclude
+from mpispp_analysis.study.next_job import blocks, job_text
+from mpispp_analysis.study.sweeps import sweeps
+from tests.analysis import files, models, studies
+from tests.analysis.files import M0
+
+
+def concluded(folder):
+    runs = load(folder)
+    (sweep,) = sweeps(summary(runs))
+    return conclude(sweep, runs, None)
+
+
+def next_runs(folder, conclusion=None):
+    """The runs of the next job, as the simulator reads it."""
+    runs = load(folder)
+    wanted = [
+        b for sweep in sweeps(summary(runs)) for b in blocks(sweep, runs.select(**sweep.fixed), conclusion)
+    ]
+    (folder / "next.toml").write_text(job_text(wanted, folder, False))
+    job = load_job(folder / "next.toml", {})
+    assert job.output == folder
+    return job.runs
+
+
+def test_percolation_is_found_and_every_fit_shown_is_sound(tmp_path):
+    found = concluded(studies.percolation(tmp_path))
+    assert found.verdict == "sound" and found.headline.startswith(
+        "There is a critical point at threshold = 0.7"
+    )
+    models.assert_near(found.critical_point, models.TRUTH["critical_point"], 0.003)
+    assert {fit.verdict for fit in found.fits.values()} == {"sound"} and "Mean field" in found.left_out
+
+
+def test_flagged_points_give_a_doubtful_conclusion_and_no_exponent(tmp_path):
+    found = concluded(studies.percolation(tmp_path, samples=40))
+    assert found.verdict == "doubtful" and "do not quote" in found.headline and "flagged" in found.reasons[0]
+    assert list(found.fits) == ["Wrapping probability"] and "Cluster sizes" in found.left_out
+    assert "ν =" not in "".join(found.sentences)
+
+
+def test_flocking_is_found_for_another_rule_but_not_in_a_crossover(tmp_path):
+    found = concluded(studies.flocking(tmp_path / "sharp"))
+    assert found.verdict == "sound" and "common direction" in found.sentences[0]
+    models.assert_near(found.critical_point, studies.FLOCKING_NOISE, 0.01)
+    assert concluded(studies.flocking(tmp_path / "smooth", sharpening=0)).verdict != "sound"
+
+
+def test_a_sweep_beside_the_transition_finds_none_and_looks_further(tmp_path):
+    found = concluded(studies.percolation(tmp_path, controls=[0.86, 0.9, 0.94], samples=200))
+    assert found.verdict == "none" and found.critical_point is None
+    thresholds = [run.model.threshold for run in next_runs(tmp_path, found)]
+    assert min(thresholds) < models.TRUTH["critical_point"]
+
+
+def test_one_size_is_told_to_add_sizes(tmp_path):
+    found = concluded(studies.percolation(tmp_path, sizes=[1024], samples=200))
+    assert found.verdict == "none" and "one size" in found.sentences[0]
+    assert {run.model.particles for run in next_runs(tmp_path, found)} >= {2048, 4096}
+
+
+def test_the_next_job_lengthens_only_flagged_points_and_keeps_their_settings(tmp_path):
+    rng, folder = np.random.default_rng(0), tmp_path / 'a "$HOME" ü\\'
+    settings = {"seed": 7, "sample_every": 20, "frame_every": 40, "walls": "x", "start": "aligned"}
+    runs = [
+        files.run({M0: rng.normal(500, 10, samples)}, threshold=value, noise=noise, replica=k, **settings)
+        for value, samples in ((0.6, 501), (0.7, 11), (0.8, 501))
+        for noise in (0.1, 0.3)
+        for k in range(2)
+    ]
+    wanted = next_runs(files.write_folder(folder, runs))
+    assert sorted((run.model.noise, run.replica) for run in wanted) == [
+        (0.1, 0),
+        (0.1, 1),
+        (0.3, 0),
+        (0.3, 1),
+    ]
+    for run in wanted:
+        assert (run.model.threshold, run.model.upper_threshold, run.model.walls) == (0.7, None, "x")
+        assert (run.seed, run.sample_every, run.frame_every) == (7, 20, 40) and 600 <= run.steps <= 3200
+
+
+@pytest.mark.parametrize("statistics", [1, 4])
+def test_the_next_job_follows_a_fits_advice_within_the_range_of_the_key(tmp_path, statistics):
+    advice = Advice((4096.0, 32768.0), (0.5, 0.9, 1.2), statistics, "why")
+    wanted = next_runs(studies.percolation(tmp_path, samples=300), Conclusion(advice=advice))
+    new = {(run.model.particles, run.model.threshold) for run in wanted if run.model.threshold in (0.5, 0.9)}
+    assert new == {(4096, 0.5), (4096, 0.9), (32768, 0.5), (32768, 0.9)}
+    assert max(run.replica for run in wanted) == statistics - 1
