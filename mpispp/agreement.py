@@ -63,7 +63,7 @@ def _portable(failure: BaseException | None, rank: int) -> BaseException | None:
     return kind(f"rank {rank} raised {failure!r}")
 
 
-def _difference(parts: list[tuple[str, dict[str, str]]]) -> InputError:
+def _difference(parts: list[tuple[str, dict[str, str]]], way_out: str) -> InputError:
     call, first = parts[0]
     rank, (other_call, other) = next((rank, part) for rank, part in enumerate(parts) if part != parts[0])
     if other_call != call:
@@ -72,11 +72,15 @@ def _difference(parts: list[tuple[str, dict[str, str]]]) -> InputError:
         key = next(key for key in (*first, *other) if first.get(key) != other.get(key))
         ours, theirs = (given.get(key, "not given")[:100] for given in (first, other))
         cause = f"in {call}, {key} is {ours} on rank 0 and {theirs} on rank {rank}; give all ranks the same"
-    return InputError(f"the ranks disagree: {cause}, or let each work alone with comm=MPI.COMM_SELF")
+    return InputError(f"the ranks disagree: {cause}, or {way_out}")
 
 
 def agree(
-    comm: Comm, call: str, arguments: Mapping[str, Any] | None = None, failure: BaseException | None = None
+    comm: Comm,
+    call: str,
+    arguments: Mapping[str, Any] | None = None,
+    failure: BaseException | None = None,
+    way_out: str = "let each work alone with comm=MPI.COMM_SELF",
 ) -> None:
     """Raise on all ranks if one brings a failure, or is at another call, or has other arguments."""
     if comm.size == 1:
@@ -92,4 +96,4 @@ def agree(
         raise error from failure
     parts, failures = zip(*comm.allgather((part, _portable(failure, comm.rank))), strict=True)
     first = next((found for found in failures if found), None)
-    raise failure if type(failure) is type(first) and failure else first or _difference(list(parts))
+    raise failure if type(failure) is type(first) and failure else first or _difference(list(parts), way_out)

@@ -35,6 +35,8 @@ def as_typed(value: Any) -> Any:
         return short
     if _single(short := float(f"{value:.6g}")) == value:  # it was stored with 32 bits
         return short
+    if _single(value) == value and math.isclose(short := float(f"{value:.4g}"), value, rel_tol=5e-7):
+        return short  # it was computed with 32 bits
     return value
 
 

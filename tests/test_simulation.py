@@ -1,5 +1,6 @@
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -134,7 +135,8 @@ def test_a_snapshot_is_stretched_like_a_file(tmp_path, change):
     old, model = Simulation(MODEL), replace(MODEL, **change)
     old.save(tmp_path / "state.h5")
     expected = old.particles().position / MODEL.sides * model.sides
-    for start in (tmp_path / "state.h5", old.particles(), pickle.loads(pickle.dumps(old.particles()))):
+    frame = mpispp_analysis.read_frame(tmp_path / "state.h5")
+    for start in (tmp_path / "state.h5", frame, old.particles(), pickle.loads(pickle.dumps(old.particles()))):
         assert Simulation(model, start=start).particles().position == pytest.approx(expected, abs=1e-6)
 
 
@@ -144,6 +146,13 @@ def test_positions_that_a_user_has_stretched_are_not_stretched_again():
     turned, moved = snapshot._replace(angle=-snapshot.angle), snapshot._replace(position=twice)
     for start in (turned, moved):
         assert Simulation(model, start=start).particles().position == pytest.approx(twice, abs=1e-6)
+
+
+@pytest.mark.parametrize(("density", "message"), [(6.4, "are wrapped"), (0.4, "fill only"), (1.6, "^$")])
+def test_plain_lengths_that_do_not_fill_the_box(caplog, density, message):
+    caplog.set_level("INFO", "mpispp")
+    Simulation(replace(MODEL, density=density), start=Particles(*Simulation(MODEL).particles()[:3]))
+    assert re.search(message, caplog.text)
 
 
 def test_a_start_knows_the_walls():

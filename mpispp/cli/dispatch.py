@@ -7,6 +7,7 @@ from contextlib import redirect_stdout
 from io import StringIO
 
 from mpispp import signals
+from mpispp.agreement import agree
 from mpispp.cli import check_rule, codes, collect, doctor, rules, run, status, submit
 from mpispp.cli.flags import parse
 from mpispp.cli.screen import complain
@@ -20,7 +21,17 @@ COMMANDS |= {"rules": rules, "check-rule": check_rule}
 _WITHOUT_MPI = ("status", "submit", "rules", "check-rule")
 
 
+def _check_same(arguments: list[str], comm: Comm) -> None:
+    """Rank 0 reads the job for all, so a flag that depends on the rank would be dropped."""
+    words = {
+        f"word {k + 1}{f' ({before})' * before.startswith('--')}": word
+        for k, (before, word) in enumerate(zip(["", *arguments], arguments, strict=False))
+    }
+    agree(comm, "the command", words, way_out="give a list, such as --seed '[1, 2]', which they then share")
+
+
 def _execute(arguments: list[str], comm: Comm) -> int:
+    _check_same(arguments, comm)
     options = parse(arguments, COMMANDS)
     if options.command in ("run", "collect"):
         check_joined(comm)

@@ -43,7 +43,8 @@ def as_data(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "__array__"):
-        value = np.asarray(value).tolist()
+        array = np.asarray(value)
+        value = (array[:, 0] if array.shape[1:] == (1,) else array).tolist()
     if isinstance(value, list | tuple | range | Set | ValuesView | Iterator):
         items = [as_data(item) for item in islice(value, MAX_VALUES + 1)]
         return sorted(items, key=repr) if isinstance(value, set | frozenset) else items
@@ -74,6 +75,12 @@ def as_settings(given: Any) -> dict[str, Any]:
         raise InputError(f"a job is a file, a dictionary of its keys or a Model, not {given!r:.100}")
     settings = {}
     for key, value in given.items():
+        if key == "sweep" and hasattr(value, "columns"):  # a data frame, with a block in each row
+            value = value.to_dict("records")
+        elif key in SOURCE_KEYS and (
+            isinstance(value, Iterator | Set) or getattr(value, "shape", None) == ()
+        ):
+            value = as_data(value)
         if key == "sweep" and isinstance(value, list | tuple) and all(map(_is_block, value)):
             settings[key] = [as_settings(block) for block in value]
         elif value is not None:

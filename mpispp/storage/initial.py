@@ -23,6 +23,7 @@ from mpispp.storage.start_tables import Placed, read_table
 from mpispp.tables import tell
 
 ARRAYS = "arrays"  # the source of a start that is in no file
+_MANY = 50  # particles, whose extent says something about the box that they came from
 _log = logging.getLogger("mpispp")
 
 
@@ -105,6 +106,18 @@ def check_fit(source: str, placed: Placed, geometry: Geometry) -> None:
             "once, change density or aspect, or give them as fractions labelled x/L and y/L",
             *(source, *(2 * float(span) for span in spans), box),
         )
+    elif not placed.sides and len(position) >= _MANY and _fills_a_corner(position, geometry):
+        _log.info(
+            "%s: the particles fill only %g by %g of a box of %s; to spread them over it, give them as "
+            "fractions labelled x/L and y/L",
+            *(source, *position.max(axis=0), box),
+        )
+
+
+def _fills_a_corner(position: np.ndarray, geometry: Geometry) -> bool:
+    """As the particles of a smaller box do."""
+    low, high = position.min(axis=0), position.max(axis=0)
+    return bool(np.all((abs(low) < 0.1 * high) & (high > 1) & (high < 0.85 * np.array(geometry.sides))))
 
 
 def _inside(records: np.ndarray, geometry: Geometry) -> np.ndarray:

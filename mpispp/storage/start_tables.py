@@ -195,7 +195,7 @@ def _as_table(source: Any) -> Table:
         return open_table(source, "start")
     position, angle, state = checked_particles(*arrays)
     table = Columns("start", [*position.T, angle, state], ["x[r0]", "y[r0]", "angle", "state"])
-    if (sides := getattr(source, "sides", None)) is not None:
+    if (sides := getattr(getattr(source, "geometry", source), "sides", None)) is not None:
         table.box = Box((0.0, 0.0), (float(sides[0]), float(sides[1])))
     return table
 

@@ -44,6 +44,8 @@ def _named(source: str, arrays: Mapping[Any, Any]) -> Table:
 def _of_array(source: str, array: np.ndarray) -> Table:
     if array.dtype.names:
         return _named(source, {name: np.atleast_1d(array[name]) for name in array.dtype.names})
+    if not array.ndim:
+        raise InputError(f"{source} must be a file, a data frame or an array, not {array.item()!r:.100}")
     if array.ndim != 2:
         raise InputError(f"{source} has the shape {array.shape}, not that of a table with rows and columns")
     return Columns(source, list(array if array.shape[0] <= 4 < array.shape[1] else array.T))

@@ -34,6 +34,13 @@ def test_they_stop_at_a_checkpoint(tmp_path):
     assert len([*tmp_path.glob("checkpoints/*.h5")]) == 2
 
 
+def test_ranks_with_different_flags_are_refused(tmp_path):
+    first, second = (command(**JOB, seed=seed, output=tmp_path) for seed in (1, 2))
+    result = finished(["mpiexec", "-n", "1", *first, ":", "-n", "1", *second])
+    assert result.returncode == 2 and result.stderr.count("(--seed) is '1' on rank 0 and '2' on rank 1") == 1
+    assert not any(tmp_path.iterdir())
+
+
 def test_idle_cores_are_mentioned_while_there_is_work(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr("os.sched_getaffinity", lambda process: range(8))
     for words, is_mentioned in [([], True), ([], False), (["--seed=1", "--ranks=1"], False)]:
