@@ -82,6 +82,26 @@ def test_the_vicsek_model_has_the_order_that_other_codes_find():
     assert np.mean(values[50:]) == pytest.approx(0.894, abs=0.003)
 
 
+@pytest.mark.parametrize(
+    ("keys", "name", "low", "high"),
+    [
+        ({"rule": "rods", "noise": 0.1}, "nematic_order", 0.8, 1),
+        ({"rule": "rods", "noise": 0.1}, "polarization", 0, 0.3),
+        ({"rule": "vectorial", "noise": 0.5}, "polarization", 0.7, 1),
+        ({"rule": "vectorial", "noise": 0.7}, "polarization", 0, 0.2),
+        ({"rule": "quorum", "density": 4}, "largest_nonaligner_cluster", 250, 1024),
+        ({"rule": "quorum", "density": 4, "crowded_speed": 0.5}, "largest_nonaligner_cluster", 0, 150),
+        ({"rule": "two-species", "coupling_ab": 1, "coupling_ba": 1}, "polarization", 0.7, 1),
+        ({"rule": "two-species"}, "polarization", 0, 0.2),
+    ],
+    ids=str,
+)
+def test_a_shipped_rule_has_the_phases_that_it_is_known_for(keys, name, low, high):
+    system = generated(Model(**{"particles": 1024, "density": 2} | keys))
+    system.advance(2000)
+    assert low <= system.measure().values[name] <= high
+
+
 def test_streams_are_independent_across_calls_particles_and_steps():
     count, series = 20_000, []
     for draw, law in enumerate([stats.uniform(-3, 6)] * 2 + [stats.norm(0, 1 / 3)] * 2):
