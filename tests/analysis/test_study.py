@@ -26,7 +26,7 @@ def next_runs(folder, conclusion=None):
         b for sweep in sweeps(summary(runs)) for b in blocks(sweep, runs.select(**sweep.fixed), conclusion)
     ]
     (folder / "next.toml").write_text(job_text(wanted, folder, False))
-    job = load_job(folder / "next.toml", {})
+    job = load_job(str(folder / "next.toml").replace("$", "$$"), {})
     assert job.output == folder
     return job.runs
 

@@ -122,7 +122,8 @@ def _next_runs(wanted: Sequence[Block], job: str, path: Path, runs: Runs) -> Ite
     yield page.remarks(dict.fromkeys(block.reason for block in wanted), "reasons")
     if spent:
         yield page.paragraph(f"It costs about {cost:,g} times as much as they did; --dry-run gives the time.")
-    yield page.code(f"mpispp {shlex.quote(str(path.resolve()))}") + page.folded_code("The job file", job)
+    command = shlex.join(["mpispp", str(path.resolve()).replace("$", "$$")])  # mpispp expands a single $
+    yield page.code(command) + page.folded_code("The job file", job)
 
 
 def _settings(runs: Runs, table: pd.DataFrame) -> Iterator[str]:
