@@ -1,7 +1,6 @@
 """Compile a rule, and compare its steps with what numpy makes of the same file."""
 
 import argparse
-from typing import Any
 
 from mpispp.cli import codes
 from mpispp.cli.screen import complain, say
@@ -18,27 +17,20 @@ SHOWN = 5
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="RULE", help="a .py file, or the name of a rule that ships")
-    parser.add_argument(
-        "settings",
-        nargs="*",
-        metavar="KEY=X",
-        help="the rule's parameters and the keys of the box (default: particles=400 density=2)",
-    )
-    parser.epilog = (
-        "example: mpispp check-rule rods.py noise=0.1 walls=y\n\n"
-        "exit codes: 0 if they agree, 2 for a mistake in the file, 1 if they differ or the rule fails"
-    )
+    parser.set_defaults(keys={})
+    parser.usage = "mpispp check-rule RULE [--KEY X ...]"
+    parser.epilog = """\
+The keys are the rule's parameters, and those of the box (default: --particles 400 --density 2).
+
+example: mpispp check-rule rods.py --noise 0.1 --walls y
+
+exit codes: 0 if they agree, 2 for a mistake in the file, 1 if they differ or the rule fails"""
 
 
-def _model(source: str, settings: list[str]) -> Model:
-    keys: dict[str, Any] = {"particles": 400, "density": 2}
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        if not equals or key == "rule":
-            raise InputError(
-                f'unexpected argument "{setting}"; give one rule, and then values as in noise=0.1'
-            )
-        keys[key] = flag_value(key, text)
+def _model(source: str, flags: dict[str, str]) -> Model:
+    if "rule" in flags:
+        raise InputError("name the rule once, without --rule, as in: mpispp check-rule rods.py")
+    keys = {"particles": 400, "density": 2} | {key: flag_value(key, text) for key, text in flags.items()}
     model = Model(rule=source, **keys)
     discs = model.random_discs + len(model.geometry.discs)
     for count, limit, what in ((model.particles, MAX_PARTICLES, "particles"), (discs, MAX_DISCS, "discs")):
@@ -48,7 +40,7 @@ def _model(source: str, settings: list[str]) -> Model:
 
 
 def execute(options: argparse.Namespace, comm: Comm) -> int:
-    model = _model(options.source, options.settings)
+    model = _model(options.source, options.keys)
     from mpispp.rule_check import check  # after the messages on the file, which need no compiler
 
     assert model.rule and model.rule.graph
@@ -60,6 +52,9 @@ def execute(options: argparse.Namespace, comm: Comm) -> int:
         ("sets", sorted({name.partition(".")[0] for name in graph.results})),
     ):
         say(f"{topic:<12}{', '.join(names) or 'none'}")
+    read = {node.value for node in graph.nodes if node.op == "parameter"}
+    if unread := [key for key in model.parameters if key not in read]:
+        say(f"{'note':<12}no result depends on {', '.join(unread)}")
 
     found = check(model, options.source)
     say(f"{'compared':<12}{found.compared:,} of {found.updates:,} updates; rounding decides any others")

@@ -23,9 +23,9 @@ def test_a_printed_rule_is_a_rule_file(tmp_path):
     [
         ("rules rod", 'Did you mean "rods"?'),
         ("check-rule mine.py", "mine.py, line 2: Python cannot branch"),
-        ("check-rule rods threshold=0.5", "it takes speed, noise"),
-        ("check-rule rods noise", "as in noise=0.1"),
-        ("check-rule rods particles=1e6", "2,000 particles"),
+        ("check-rule rods --threshold 0.5", "it takes speed, noise"),
+        ("check-rule rods --rule vicsek", "name the rule once"),
+        ("check-rule rods --particles 1e6", "2,000 particles"),
     ],
 )
 def test_bad_input(words, message, tmp_path):
@@ -35,8 +35,9 @@ def test_bad_input(words, message, tmp_path):
 
 
 def test_check_rule_tells_agreement_from_rounding(tmp_path):
-    assert "agrees with numpy" in mpispp("check-rule", "rods", "noise=0.1", "walls=y").stdout
-    lossy = "def step(me, near, random):\n    return {'angle': (me.angle + 1e7) - 1e7}"
+    assert "agrees with numpy" in mpispp("check-rule", "rods", noise=0.1, walls="y").stdout
+    lossy = "def step(me, near, random, *, noise=0):\n    return {'angle': (me.angle + 1e7) - 1e7}"
     (tmp_path / "lossy.py").write_text(lossy)
     result = mpispp("check-rule", "lossy.py", code=1, cwd=tmp_path)
     assert "a difference of two large numbers" in result.stderr and "agrees" not in result.stdout
+    assert "no result depends on noise" in result.stdout
