@@ -29,7 +29,7 @@ def checked_number(key: str, value: Any, low: float, high: float, *, whole: bool
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
-        raise InputError(f"{key} must be a number, not {value!r}")
+        raise InputError(f"{key} must be a number, not {value!r:.100}")
     number: Any = value
     if not low <= number <= high or (whole and number != int(number)):
         number = units.as_typed(number)  # such as the 1.0000000000000002 that ends a range

@@ -9,7 +9,7 @@ from typing import Any
 from mpispp.errors import InputError
 
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_TERM = r"(\d+\.?\d*|\.\d+) *(ms|sec|s|min|m|h|d) *"
+_TERM = r"(\d+(?:\.\d*)?|\.\d+) *(ms|sec|s|min|m|h|d) *"
 _CLOCK = r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)"
 
 

@@ -26,7 +26,7 @@ from mpispp.units import as_typed
 MAX_LINES = 100_000
 MAX_VALUES = 1_000_000  # more than a job can have runs, so a longer list is refused without being read
 _log = logging.getLogger("mpispp")
-_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')""")
+_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*')""")
 _HINTS = {
     "[“”‘’]": "use straight quotes",
     r"=\s*\d+,\d": "write decimals with a point, and lists in [brackets]",
@@ -171,7 +171,7 @@ def flag_value(key: str, text: str) -> Any:
                 return kind(plain(text))
         if re.fullmatch(r"-?[\d.]+(,-?[\d.]+)+", text):
             raise InputError(
-                f"{key} = {text} is ambiguous; write decimals with a point, and a list as '[{text}]'"
+                f"{key} = {text:.99} is ambiguous; write decimals with a point, and a list as '[{text:.99}]'"
             )
     if key not in LAUNCH_KEYS and text.startswith(("[", "{")):
         with suppress(ValueError, RecursionError):

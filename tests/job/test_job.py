@@ -1,11 +1,13 @@
 """From job files to runs."""
 
+from contextlib import suppress
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from mpispp.errors import InputError
@@ -186,3 +188,39 @@ def test_durations(tmp_path):
             seconds("walltime", ambiguous)
     assert [duration_text(time) for time in (2.34, 600, 9000, 1e6)] == ["2.3 s", "10 min", "2.5 h", "11.6 d"]
     assert [size_text(size) for size in (25_000, 999_999, 3e15)] == ["25 kB", "1.0 MB", "3,000 TB"]
+
+
+JOB_FILES = [
+    TEXT + 'noise = { from = 0.1, to = 0.2, step = 0.1 }\nwalltime = "2h"\n[[sweep]]\nrule = ["vicsek"]\n',
+    '{"particles": [100], "density": 1, "steps": 10, "obstacles": [[1, 2, 1]], "output": "a"}',
+]
+
+
+@settings(SEEDED, max_examples=200)
+@given(
+    st.sampled_from(JOB_FILES),
+    st.integers(0, 140),
+    st.integers(0, 9),
+    st.text('01-e.,="[]{}$#\n', max_size=3),
+)
+def test_any_damage_to_a_job_file_gives_runs_or_a_message(tmp_path_factory, text, place, lost, insert):
+    try:
+        assert from_file(tmp_path_factory.getbasetemp(), text[:place] + insert + text[place + lost :]).runs
+    except InputError as error:
+        assert "my job.toml" in str(error) and "\n" not in str(error)
+
+
+@SEEDED
+@given(st.text("0159.:- dhmins", max_size=30))
+@example("11111s" * 16 + "x")  # a pattern that can split digits in several ways never ends on this
+def test_any_text_is_a_duration_or_refused(text):
+    with suppress(InputError):
+        assert 0 <= seconds("walltime", text) < float("inf")
+
+
+@SEEDED
+@given(st.integers(0, 99), st.integers(0, 23), st.integers(0, 59), st.integers(0, 59))
+def test_both_ways_to_write_a_duration(d, h, m, s):
+    expected = timedelta(days=d, hours=h, minutes=m, seconds=s)
+    for given_as in (f"{d}-{h:02}:{m:02}:{s:02}", f"{d}d {h}h{m} min {s}S", expected):
+        assert load_job(BASE, {"walltime": given_as}).walltime == expected.total_seconds()
