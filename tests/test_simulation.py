@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 import mpispp
 import mpispp_analysis
 from mpispp import InputError, Model, Particles, Simulation, run_job
+from mpispp.storage.initial import resolve_start
 
 MODEL = Model(particles=300, density=1.6, threshold=0.7)
 JOB = {"particles": 300, "density": 1.6, "threshold": 0.7, "steps": 400}
@@ -153,6 +155,12 @@ def test_plain_lengths_that_do_not_fill_the_box(caplog, density, message):
     caplog.set_level("INFO", "mpispp")
     Simulation(replace(MODEL, density=density), start=Particles(*Simulation(MODEL).particles()[:3]))
     assert re.search(message, caplog.text)
+
+
+def test_the_digests_of_starts_stay_those_that_name_stored_runs():
+    tests = Path(__file__).parent
+    found = [resolve_start(tests / name).digest for name in ("storage/starts/clean.txt", "format-1/state.h5")]
+    assert found == ["e46ad5f0621580a8", "2a5f4959fb027d81"]
 
 
 def test_a_start_knows_the_walls():

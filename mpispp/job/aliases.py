@@ -33,11 +33,15 @@ def _tidied(model: Model) -> Model:
     return replace(model, **changes) if changes else model
 
 
+def _is_apart(model: Model, other: Model) -> bool:
+    return [*map(rounded, _numbers(model).values())] != [*map(rounded, _numbers(other).values())]
+
+
 def _likeness(run: Run) -> Hashable:
     """What is left of a run's identity after rounding."""
-    facts = departures(_tidied(run.model))
-    physics = tuple(rounded(value) if isinstance(value, float) else value for value in facts.values())
-    return tuple(facts), physics, run.start.digest or run.start.source, run.seed, run.replica
+    facts = departures(_tidied(run.model)).items()
+    physics = tuple((key, rounded(value) if isinstance(value, float) else value) for key, value in facts)
+    return physics, run.start.digest or run.start.source, run.seed, run.replica
 
 
 def _stem(name: str) -> str:
@@ -60,8 +64,11 @@ def find_aliases(runs: Sequence[Run], output: Path) -> Aliases:
         with suppress(InputError, RunError):  # a damaged file is named where it is used
             if (other := read_on_root(stored[name] / f"{name}.h5", SOLO, stored_run)).name == name:
                 found.setdefault(_likeness(other), other.model)
-    twins = ((run, found.pop(_likeness(run), None)) for run in missing if found)
-    return {run.name: _numbers(model) for run, model in twins if model}
+    twins = {run: model for run in missing if found and (model := found.get(_likeness(run)))}
+    # The analysis pools values that agree to 12 digits. Otherwise new replicas join the stored point.
+    points = {run.model: model for run, model in twins.items() if _is_apart(model, run.model)}
+    twins = {run: points[run.model] for run in missing if points and run.model in points} | twins
+    return {run.name: _numbers(model) for run, model in twins.items()}
 
 
 def with_aliases(runs: Sequence[Run], aliases: Aliases) -> list[Run]:

@@ -187,6 +187,6 @@ def names_unlike(ensemble: Path, runs: Iterable[Run]) -> set[str]:
     for key, column in index.under("runs/").items():
         wanted = np.sort([point[key] for point in points if isinstance(point.get(key), float)])
         if column.dtype.kind == "f" and 0 < len(wanted) == len(points):
-            slack = 1e-9 * (1 + abs(column))
+            slack = 1e-6 * (1 + abs(column))  # a value may have come as float32
             unlike |= wanted.searchsorted(column - slack) == wanted.searchsorted(column + slack)
     return set(index.select(unlike).names)

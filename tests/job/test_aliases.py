@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mpispp_analysis
 from mpispp import Model, run_job
 from mpispp.job.job import load_job
 from mpispp.storage.run import Run
@@ -51,6 +52,13 @@ def test_a_range_that_missed_zero(tmp_path):
     stored = Run(model=Model(particles=50, density=1, noise=0.1 + 0.2 - 0.3), steps=100)
     record(stored, tmp_path)
     assert run_names(run_job(BASE, noise=0, output=tmp_path)) == [stored.name]
+
+
+def test_a_point_that_was_stored_as_float32_stays_one_point(tmp_path):
+    record(Run(model=Model(particles=50, density=1, noise=float(np.float32(0.3))), steps=100), tmp_path)
+    run_job(BASE, noise=0.9, output=tmp_path)  # so that there is an ensemble file
+    run_job(BASE, noise=0.3, replicas=2, output=tmp_path)
+    assert mpispp_analysis.summary(tmp_path)["runs"].tolist() == [2, 1]
 
 
 def test_close_values_of_other_physics_stay_apart(tmp_path):
