@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpispp_analysis.estimates import Estimate, correlated
-from mpispp_analysis.fits.corrections import LEADING, OMEGAS, STRENGTHS
+from mpispp_analysis.fits.corrections import LEADING, OF_SIZE, OMEGAS, STRENGTHS
 from mpispp_analysis.fits.ladder import Rung
 from mpispp_analysis.fits.master_curve import MAIN
 from mpispp_analysis.fits.model_average import Mixture, solved_with
@@ -18,7 +18,7 @@ def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung) -> list[Est
     if choices.omegas == OMEGAS:
         added += _extrapolation(best)
     mixture = mixture._replace(covariances=mixture.covariances + added)
-    stricter = [rung.average.estimates for rung in rungs if rung.good and best.steps_to(rung.place) > 0]
+    stricter = [rung.average.estimates for rung in rungs if rung.tests(best)]
     least = np.minimum(_with_free_corrections(best), UNSEEN * np.sqrt(np.diag(pure)))
     found = []
     for k, (value, error) in enumerate(mixture.estimates()):
@@ -48,4 +48,10 @@ def _extrapolation(rung: Rung) -> np.ndarray:
         value, row = coefficients[MAIN + term], covariance[MAIN + term]
         slopes = row[:MAIN] / row[MAIN + term]
         added += max(0, value**2 - row[MAIN + term]) * np.outer(slopes, slopes)
-    return added
+    # Where the curves are nearly straight, two kinds can stand in for each other, and neither stands out.
+    priors = rung.fit.priors[MAIN:]
+    (full, wide), (pure, narrow) = (
+        solved_with(rung.fit, each, rung.choices) for each in (priors, priors * (kinds >= len(OF_SIZE)))
+    )
+    together = ((full - pure) ** 2 - np.diag(wide - narrow))[:MAIN] / 4
+    return added + np.diag((together - np.diag(added)).clip(0))

@@ -16,8 +16,7 @@ from mpispp_analysis.fits.gather import gather
 from mpispp_analysis.fits.ladder import FEWEST_DEGREES
 from mpispp_analysis.fits.master_curve import SPLINE_TERMS, Bounds, Points
 from mpispp_analysis.fits.model_average import log_evidence
-from mpispp_analysis.fits.solution import Solution, solve, solve_as_dimensionless
-from mpispp_analysis.fits.verdict import doubts_of
+from mpispp_analysis.fits.solution import Solution, solve_or_assume
 from mpispp_analysis.reading.columns import Columns
 from mpispp_analysis.results import Result, as_row, shown
 
@@ -103,22 +102,12 @@ def fit_collapse(
     table = from_size(table[~exact], None)
     points = Points(*table[list(Points._fields)].to_numpy().T)
     choices = Choices(_bounds(points, fixed), _omegas(correction), float(np.ptp(points.control)))
-    found = inherited(table)
     try:
-        solution = solve(points, choices, all_sizes, guess)
+        solution = solve_or_assume(points, choices, all_sizes, guess)
     except AnalysisError as error:
-        if (dimensionless := solve_as_dimensionless(points, choices, all_sizes)) is None:
-            raise error.advising(advice_for([Need.RANGE], table)) from None
-        solution = dimensionless
-        reason = "the data fix a critical point only if the value is dimensionless, as was assumed"
-        found.append(Doubt(f"{reason}; if it is, say so with --exponent 0, or else widen the range"))
-    best = solution.best
-    found += doubts_of(solution.points, solution.rungs, best, solution.estimates)
-    if solution.noise > 1 or not best.fits:
-        factor = solution.noise * max(1, best.misfit) ** 0.5
-        reason = f"the curves collapse only if their errors are {factor:.2g} times larger, as assumed"
-        found.append(Doubt(f"{reason}; check the errors, or add larger sizes"))
-    if best.shared_noise > 1:
+        raise error.advising(advice_for([Need.RANGE], table)) from None
+    found = [*inherited(table), *solution.doubts]
+    if solution.best.shared_noise > 1:
         notes.append("neighbouring points share their noise, as after reweighting; the errors allow for it")
     omega = None if not correction else Estimate(float(correction), 0.0)
     if correction is True:

@@ -40,7 +40,7 @@ def corrections(fit: Fit, choices: Choices) -> tuple[list[Term], np.ndarray]:
     """The terms, scaled to the curves of `fit` and with priors for a strength of 1, and their kinds."""
     points = fit.points
     t = (points.control - fit.coefficients[0]) / choices.reach
-    z = np.arcsinh(fit.x / fit.spline.unit)
+    z = np.arcsinh(fit.x / (np.median(abs(fit.x)) or 1))
     shapes = legvander(z / abs(z).max(), 4).T
     smallest = np.mean(abs(points.value[points.size == points.size.min()]))
     named: dict[str, list[Term]] = {kind: [] for kind in OF_SIZE}

@@ -13,9 +13,20 @@ from scipy import special
 from mpispp_analysis.estimates import Estimate
 from mpispp_analysis.fits.corrections import KINDS, MODELS, Choices
 from mpispp_analysis.fits.curves import FEWEST_SIZES
-from mpispp_analysis.fits.master_curve import MAIN, WIDTH, Bounds, Fit, Points, Term, minimised, pure_scaling
+from mpispp_analysis.fits.master_curve import (
+    MAIN,
+    WIDTH,
+    Fit,
+    Points,
+    Term,
+    first_spline,
+    minimised,
+    pure_scaling,
+    with_best_spline,
+)
 from mpispp_analysis.fits.model_average import Average, averaged, solved_with
-from mpispp_analysis.fits.numerics import REJECTED, line
+from mpispp_analysis.fits.numerics import REJECTED
+from mpispp_analysis.fits.search import window
 
 WINDOWS = (1.0, 0.8, 0.64, 0.5, 0.4, 0.3, 0.22)  # shares of the points, nearest the critical point first
 FEWEST_DEGREES = 5
@@ -112,31 +123,14 @@ class Rung:
         parameters = self.used.sum() - self.average.degrees
         return float(self.fit.chi_squared / variance + 2 * parameters + CUT * (~self.used).sum())
 
+    def tests(self, other: "Rung") -> bool:
+        """Whether this is a slightly stricter choice of data, which should give the other's result."""
+        return self.good and other.steps_to(self.place) in (1, 2)
+
     def steps_to(self, place: tuple[int, int]) -> int:
         """How many steps stricter that choice is; −1 if it holds data that this one lacks."""
         rows, columns = place[0] - self.place[0], place[1] - self.place[1]
         return rows + columns if min(rows, columns) >= 0 else -1
-
-
-def search(points: Points, bounds: Bounds) -> np.ndarray:
-    """A starting guess: refine the best of a grid, with errors loosened so that no few points dominate."""
-    sizes = np.unique(points.size)
-    sizes = sizes[-max(FEWEST_SIZES, len(sizes) // 2) :]
-    points = points.where(points.size >= sizes[0])
-    each = [points.where(points.size == size) for size in sizes]
-    typical = np.concatenate([np.full(len(curve.size), abs(curve.value).mean()) for curve in each])
-    loose = points._replace(error=np.hypot(points.error, 0.01 * (abs(points.value) + typical)))
-    terms, knots = pure_scaling(loose), int(np.clip(len(loose.size) // 4, 4, 12))
-    places = np.quantile(points.control, np.linspace(0.04, 0.96, 15)).clip(bounds.low[0], bounds.high[0])
-    fits = []
-    for critical in np.unique(places):
-        values = np.array([abs(np.interp(critical, curve.control, curve.value)) for curve in each])
-        slope = line(np.log(sizes), np.log(values + 1e-300), np.ones(len(sizes))).slope
-        guesses = [np.clip([critical, one_over_nu, slope], *bounds) for one_over_nu in (0.35, 0.8, 1.6)]
-        fits.append(min((Fit(loose, terms, guess, knots) for guess in guesses), key=lambda fit: fit.cost))
-    fits = [minimised(fit, bounds) for fit in sorted(fits, key=lambda fit: fit.cost)[:3]]
-    fits = [minimised(Fit(loose, terms, fit.coefficients, knots), bounds) for fit in fits]
-    return min(fits, key=lambda fit: fit.cost).coefficients
 
 
 def climb(points: Points, start: np.ndarray, choices: Choices) -> list[Rung]:
@@ -146,7 +140,7 @@ def climb(points: Points, start: np.ndarray, choices: Choices) -> list[Rung]:
     rungs = [rung_at((0, 0), points, np.ones(len(points.size), bool), start, choices)]
     for row, min_size in enumerate(sizes):
         for column in range(row == 0, len(WINDOWS)):
-            used = _window(points, start, min_size, WINDOWS[column])
+            used = window(points, start, min_size, WINDOWS[column])
             ends = (rung for rung in rungs if rung.good and (rung.place[0] == row or rung is rungs[0]))
             if used.sum() < FEWEST_POINTS or any(rung.steps_to((row, column)) > 1 for rung in ends):
                 break
@@ -163,32 +157,22 @@ def rung_at(
     place: tuple[int, int], points: Points, used: np.ndarray, start: np.ndarray, choices: Choices
 ) -> Rung:
     chosen = points.where(used)
-    pure = Fit(chosen, pure_scaling(chosen), start, int(np.clip(used.sum() // 4, 4, 15)))
+    pure = Fit(chosen, pure_scaling(chosen), start, first_spline(chosen))
+    if pure.chi_squared > 2 * used.sum():
+        pure = with_best_spline(pure)  # or the corrections would make up for a stiff spline
     return Rung(place, used, averaged(minimised(pure, choices.bounds), choices), choices)
 
 
-def weights_of(rungs: list[Rung]) -> np.ndarray:
-    """Corrections bias a fit before χ² shows them, so a rung next to a bad one counts only if it must."""
+def weights_of(rungs: list[Rung], unsettled: bool) -> np.ndarray:
+    """Corrections bias a fit before χ² shows them, so a rung next to a bad one counts only if it must.
+
+    If the power law is `unsettled`, a good rung may just be too small to tell, so all count by their points.
+    """
     good, fits = np.array([(rung.good, rung.fits) for rung in rungs]).T
-    if fits.any() and not good.any():
-        return fits / fits.sum()
+    if fits.any() and (unsettled or not good.any()):
+        return special.softmax(np.where(fits, [np.log(rung.used.sum()) for rung in rungs], -np.inf))
     bad = [rung for rung in rungs if not rung.good]
     clear = np.array([all(other.steps_to(rung.place) != 1 for other in bad) for rung in rungs])
     allowed = next(each for each in (good & clear, good, ~good) if each.any())
     variance = float(np.clip(min(rung.most_misfit for rung in rungs), 0.1, 1))  # errors may be overstated
     return special.softmax(np.where(allowed, [-rung.criterion(variance) / 2 for rung in rungs], -np.inf))
-
-
-def _window(points: Points, start: np.ndarray, min_size: float, share: float) -> np.ndarray:
-    """The share of the points that lie nearest the critical point, and at least four of each size.
-
-    Analytic terms grow with the distance in the control, and F is hardest to follow at a large |x|.
-    The distance here is the geometric mean of the two.
-    """
-    distance = abs(points.control - start[0]) * points.size ** (start[1] / 2)
-    large = points.size >= min_size
-    used = large & (distance <= np.quantile(distance[large], share))
-    for size in np.unique(points.size[large]):
-        rows = np.flatnonzero(points.size == size)
-        used[rows[np.argsort(distance[rows])[:4]]] = True
-    return used

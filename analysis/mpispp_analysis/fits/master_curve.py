@@ -61,14 +61,17 @@ class Bounds(NamedTuple):
 
 
 class Spline:
-    """Cubic B-splines in asinh(x / typical |x|), in which the power-law tails of F are gentle."""
+    """Cubic B-splines in asinh(x / unit), in which the power-law tails of F are gentle.
 
-    def __init__(self, x: np.ndarray, terms: int) -> None:
+    The unit is a small |x| of the points, and less than the `width` of F.
+    """
+
+    def __init__(self, x: np.ndarray, terms: int, width: float = np.inf) -> None:
         self.terms = terms
-        self.unit = float(np.median(abs(x))) or float(abs(x).max()) or 1.0
+        self.unit = min(float(np.sort(abs(x))[len(x) // 6]), width / 3) or float(abs(x).max()) or 1.0
         z, even = np.sort(np.arcsinh(x / self.unit)), np.linspace(0, 1, terms - 2)
         # The knots follow the points, and are spread so that no two coincide.
-        inner = 0.7 * np.interp(even, np.linspace(0, 1, len(z)), z) + 0.3 * (z[0] + even * (z[-1] - z[0]))
+        inner = 0.6 * np.interp(even, np.linspace(0, 1, len(z)), z) + 0.4 * (z[0] + even * (z[-1] - z[0]))
         self.knots = np.concatenate([inner[[0, 0, 0]], inner, inner[[-1, -1, -1]]])
         self._basis = BSpline.construct_fast(self.knots, np.eye(terms), 3)
 
@@ -116,7 +119,7 @@ class Fit:
         """dF/dx at each point."""
         return self.spline.slopes(self.x) @ self.weights
 
-    @property
+    @cached_property
     def width(self) -> float:
         """The range of x over which F changes."""
         return float(min(np.ptp(self.curve) / (abs(self.slope).max() + 1e-300), np.ptp(self.x)))
@@ -187,11 +190,17 @@ def minimised(fit: Fit, bounds: Bounds, tolerance: float = 0.02) -> Fit:
     return fit
 
 
+def first_spline(points: Points) -> int:
+    """How many terms a spline has before the data have had a say."""
+    return int(np.clip(len(points.size) // 4, 4, 18))
+
+
 def with_best_spline(fit: Fit) -> Fit:
     """With fresh knots: one step more than minimise χ² + 3 terms, since too few bias before χ² shows it."""
     count = len(fit.x)
     choices = [terms for terms in SPLINE_TERMS if terms <= max(SPLINE_TERMS[0], 0.4 * count)]
-    fits = [Fit(fit.points, fit.terms, fit.coefficients, terms) for terms in choices]
+    splines = (Spline(fit.x, terms, fit.width) for terms in choices)
+    fits = [Fit(fit.points, fit.terms, fit.coefficients, spline) for spline in splines]
     variance = max(1, min(each.chi_squared / (count - each.spline.terms) for each in fits))
     best = int(np.argmin([each.chi_squared / variance + 3 * each.spline.terms for each in fits]))
     return fits[min(best + 1, len(fits) - 1)]

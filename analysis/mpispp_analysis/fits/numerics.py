@@ -89,13 +89,16 @@ def widened(result: Estimate, shifts: Iterable[Estimate]) -> Estimate:
     return Estimate(result.value, float(np.hypot(result.error, 2 * max([0, *real]))))
 
 
-def reconciled(own: Estimate, joint: Estimate) -> Estimate:
+def reconciled(own: Estimate, joint: Estimate, sound: bool = False) -> Estimate:
     """Widen an estimate that ignores corrections to scaling by what one that allows for them shows.
 
     That is their distance, beyond the other's noise, and its error as far as corrections can go unseen.
+    If the other is known to be `sound`, both count in full.
     """
     if not np.isfinite(own.error + joint.error + joint.value):
         return own
+    if sound:
+        return Estimate(own.value, max(own.error, float(np.hypot(own.value - joint.value, joint.error))))
     bias = max(0, (own.value - joint.value) ** 2 - joint.error**2) ** 0.5
     return Estimate(own.value, float(max(own.error, np.hypot(bias, min(joint.error, UNSEEN * own.error)))))
 

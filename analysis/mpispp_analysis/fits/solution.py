@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.estimates import Estimate
+from mpispp_analysis.fits.advice import Doubt, Need
 from mpispp_analysis.fits.allowances import with_allowances
 from mpispp_analysis.fits.corrections import Choices
-from mpispp_analysis.fits.ladder import Rung, climb, rung_at, search, weights_of
-from mpispp_analysis.fits.master_curve import Bounds, Points
+from mpispp_analysis.fits.ladder import Rung, climb, rung_at, weights_of
+from mpispp_analysis.fits.master_curve import Bounds, Fit, Points, first_spline, pure_scaling
 from mpispp_analysis.fits.model_average import mixed
-from mpispp_analysis.fits.verdict import cross
+from mpispp_analysis.fits.search import search, search_near_step
+from mpispp_analysis.fits.verdict import cross, doubts_of, outlier, power_law
 
 HOPELESS = 25  # χ² per degree of freedom
 
@@ -26,6 +29,7 @@ class Solution(NamedTuple):
     rungs: list[Rung]
     weights: np.ndarray
     estimates: list[Estimate]
+    doubts: list[Doubt]
 
     @property
     def best(self) -> Rung:
@@ -36,46 +40,87 @@ def solve(
     points: Points, choices: Choices, all_sizes: bool, guess: Sequence[float] | None = None
 ) -> Solution:
     """Errors of NaN mean that the data have none. With `all_sizes`, fits to fewer sizes are only tests."""
-    if guess is None:
-        start = search(points._replace(error=np.nan_to_num(points.error)), choices.bounds)
-    else:
-        start = np.clip(guess, *choices.bounds)
+    start = _start(points, choices) if guess is None else np.clip(guess, *choices.bounds)
     if np.isnan(points.error).all():
         points = _with_assumed_errors(points, start, choices)
-    rungs, noise = climb(points, start, choices), 1.0
+    rungs = climb(points, start, choices)
     least = min(rungs, key=lambda rung: rung.most_misfit)
     if least.misfit > HOPELESS:
         raise AnalysisError(
             f"the curves do not collapse: χ² per degree of freedom is {least.misfit:.0f} at best. Either "
             f"there is no transition {_span(points)}, or the errors are far too small"
         )
-    if not least.fits:
-        noise = least.misfit**0.5
+    if (noise := _understatement(rungs[0], least)) > 1:
         points = points._replace(error=noise * points.error)
         rungs = climb(points, start, choices)
     allowed = [rung for rung in rungs if not all_sizes or rung.place[0] == 0]
-    weights = np.pad(weights_of(allowed), (0, len(rungs) - len(allowed)))
+    unsettled = list(power_law(points, rungs))
+    weights = np.pad(weights_of(allowed, bool(unsettled)), (0, len(rungs) - len(allowed)))
     mixture = mixed([rung.average.mixture for rung in rungs], weights)
-    solution = Solution(
-        points, noise, rungs, weights, with_allowances(mixture, rungs, rungs[weights.argmax()])
-    )
+    best = rungs[weights.argmax()]
+    estimates = with_allowances(mixture, rungs, best)
+    found = [*unsettled, *doubts_of(points, rungs, best, estimates)]
+    if noise > 1 or not best.fits:
+        factor = noise * max(1, best.misfit) ** 0.5
+        reason = f"the curves collapse only if their errors are {factor:.2g} times larger, as assumed"
+        found.append(Doubt(f"{reason}; check the errors, or add larger sizes"))
+    suspect = list(outlier(points, start, choices.bounds)) if found else []
+    solution = Solution(points, noise, rungs, weights, estimates, suspect + found)
     _refuse_failure(solution)
     return solution
 
 
-def solve_as_dimensionless(points: Points, choices: Choices, all_sizes: bool) -> Solution | None:
-    """The solution with an exponent of 0, if the curves cross and there is one.
+def solve_or_assume(
+    points: Points, choices: Choices, all_sizes: bool, guess: Sequence[float] | None = None
+) -> Solution:
+    """As `solve`, but curves that cross are taken to be dimensionless if nothing else locates the transition.
 
     Curves that are nearly straight can trade the exponent for the critical point, which leaves both open.
     """
+    try:
+        solution = solve(points, choices, all_sizes, guess)
+    except AnalysisError:
+        if (assumed := _as_dimensionless(points, choices, all_sizes)) is None:
+            raise
+        return assumed
+    located = all(doubt.need is not Need.RANGE for doubt in solution.doubts)
+    return solution if located else _as_dimensionless(points, choices, all_sizes) or solution
+
+
+def _as_dimensionless(points: Points, choices: Choices, all_sizes: bool) -> Solution | None:
     noise = np.nan_to_num(points.error, nan=np.ptp(points.value) / 200)
     if not (choices.bounds.free[2] and cross(points._replace(error=noise))):
         return None
     bounds = Bounds(choices.bounds.low * [1, 1, 0], choices.bounds.high * [1, 1, 0])
     try:
-        return solve(points, choices._replace(bounds=bounds), all_sizes)
+        solution = solve(points, choices._replace(bounds=bounds), all_sizes)
     except AnalysisError:
         return None
+    reason = "the data hardly fix a critical point unless the value is dimensionless, as was assumed"
+    doubt = Doubt(f"{reason}; if it is, say so with --exponent 0")
+    return solution._replace(doubts=[doubt, *solution.doubts]) if solution.noise == 1 else None
+
+
+def _start(points: Points, choices: Choices) -> np.ndarray:
+    """False optima sharpen too little. So where the first misfits, a local one wins if it is as sharp."""
+    known = points._replace(error=np.nan_to_num(points.error))
+    start = search(known, choices.bounds)
+    loose = known._replace(error=np.hypot(known.error, 0.002 * abs(known.value).mean()))
+    if Fit(loose, pure_scaling(loose), start, first_spline(loose)).chi_squared < 2 * len(loose.size):
+        return start
+    local = search_near_step(known, choices.bounds)
+    return local if local[1] > 0.9 * start[1] and not choices.bounds.reached(local).any() else start
+
+
+def _understatement(whole: Rung, least: Rung) -> float:
+    """The factor by which the errors of the data are too small.
+
+    A narrow window may fit by luck. So the whole of the data decide, if most of them miss, and at random.
+    """
+    typical = np.median(whole.fit.residuals**2) / special.chdtri(1, 0.5)
+    if not whole.fits and whole.waves < 1.5 and typical > whole.misfit / 2:
+        return whole.misfit**0.5
+    return 1.0 if least.fits else least.misfit**0.5
 
 
 def _with_assumed_errors(points: Points, start: np.ndarray, choices: Choices) -> Points:
@@ -111,7 +156,7 @@ def _refuse_failure(solution: Solution) -> None:
         raise AnalysisError(
             f"no transition in range: {span} the curves do not sharpen as a power of the size"
         )
-    if not 4 * critical.error < np.ptp(control):
+    if not critical.error < np.ptp(control):
         raise AnalysisError(
             f"no transition is resolved: the critical point would be {critical} and 1/ν {one_over_nu}; "
             "widen the range, or add sizes or statistics"

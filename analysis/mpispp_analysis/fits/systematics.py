@@ -40,13 +40,14 @@ def with_corrections(
     found: dict[str, Estimate], joint: Collapse, convention: Convention
 ) -> dict[str, Estimate]:
     """Widened by what the joint collapse, which allows for corrections, shows."""
-    beta = reconciled(found["beta_over_nu"], -joint.exponent)
+    sound = not joint.warnings
+    beta = reconciled(found["beta_over_nu"], -joint.exponent, sound)
     gamma = found["gamma_over_nu"]
     return {
-        "critical_point": reconciled(found["critical_point"], joint.critical_point),
+        "critical_point": reconciled(found["critical_point"], joint.critical_point, sound),
         "beta_over_nu": beta,
         "gamma_over_nu": Estimate(gamma.value, max(gamma.error, convention.power * beta.error)),
-        "nu": reconciled(found["nu"], 1 / joint.one_over_nu),
+        "nu": reconciled(found["nu"], 1 / joint.one_over_nu, sound),
     }
 
 

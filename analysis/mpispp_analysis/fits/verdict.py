@@ -7,7 +7,7 @@ import numpy as np
 from mpispp_analysis.estimates import Estimate
 from mpispp_analysis.fits.advice import Doubt, Need
 from mpispp_analysis.fits.ladder import Rung
-from mpispp_analysis.fits.master_curve import Points
+from mpispp_analysis.fits.master_curve import Bounds, Fit, Points, first_spline, minimised, pure_scaling
 
 LABELS = ("the critical point", "1/ν", "the exponent")
 
@@ -15,14 +15,25 @@ LABELS = ("the critical point", "1/ν", "the exponent")
 def doubts_of(points: Points, rungs: list[Rung], best: Rung, found: Sequence[Estimate]) -> Iterator[Doubt]:
     """`points` are all the data, and `best` the rung with the most weight."""
     if best.choices.bounds.free[0]:
-        yield from inside(points.where(points.size >= best.min_size), found[0])
+        yield from _inside(points.where(points.size >= best.min_size), found[0])
     yield from _two_sided(best)
-    yield from _power_law(points, rungs, found[1])
+    if 5 * found[1].error > found[1].value:
+        reason = f"1/ν = {found[1]} is too vague to show that the curves sharpen as a power of the size"
+        yield Doubt(reason, Need.SIZES)
     yield from _residuals(best)
     yield from _stable(rungs, best, found)
 
 
-def inside(points: Points, critical: Estimate) -> Iterator[Doubt]:
+def outlier(points: Points, start: np.ndarray, bounds: Bounds) -> Iterator[Doubt]:
+    """A single point that holds most of the misfit of pure scaling. Corrections would bend to follow it."""
+    fit = minimised(Fit(points, pure_scaling(points), start, first_spline(points)), bounds)
+    worst = abs(fit.residuals).argmax()
+    if (miss := abs(fit.residuals[worst])) ** 2 > max(25, fit.chi_squared / 2):
+        place = f"size {points.size[worst]:.10g}, control {points.control[worst]:.10g}"
+        yield Doubt(f"the point at {place} is {miss:.0f} errors off the others; check it")
+
+
+def _inside(points: Points, critical: Estimate) -> Iterator[Doubt]:
     """The largest sizes need points on both sides of the critical point, clear of its error."""
     for size in np.unique(points.size)[:-4:-1]:
         distances = points.control[points.size == size] - critical.value
@@ -65,7 +76,7 @@ def _two_sided(best: Rung) -> Iterator[Doubt]:
             return
 
 
-def _power_law(points: Points, rungs: list[Rung], one_over_nu: Estimate) -> Iterator[Doubt]:
+def power_law(points: Points, rungs: list[Rung]) -> Iterator[Doubt]:
     """Judge by the largest sizes, but by enough of them that a departure cannot hide in the noise.
 
     What a wide window shows is not undone by a narrower one, but the farthest points are forgiven.
@@ -89,11 +100,6 @@ def _power_law(points: Points, rungs: list[Rung], one_over_nu: Estimate) -> Iter
         )
     elif not fitting and any(rung.fits for rung in rungs):
         yield Doubt("only the few largest sizes collapse, too few to show a power law", Need.SIZES)
-    elif 5 * one_over_nu.error > one_over_nu.value:
-        yield Doubt(
-            f"1/ν = {one_over_nu} is too vague to show that the curves sharpen as a power of the size",
-            Need.SIZES,
-        )
 
 
 def _residuals(best: Rung) -> Iterator[Doubt]:
@@ -105,7 +111,7 @@ def _residuals(best: Rung) -> Iterator[Doubt]:
 
 def _stable(rungs: list[Rung], best: Rung, found: Sequence[Estimate]) -> Iterator[Doubt]:
     for rung in rungs:
-        if rung.good and best.steps_to(rung.place) > 0:
+        if rung.tests(best):
             for k, other in enumerate(rung.average.estimates):
                 if abs(other.value - found[k].value) > 3 * max(other.error, found[k].error):
                     yield Doubt(

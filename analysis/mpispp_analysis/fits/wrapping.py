@@ -90,7 +90,7 @@ def wrapping_crossing(
     joint, found = cross_check(points, exponent=0.0)
     if joint:
         found += disagreement("the joint collapse", joint.critical_point, critical)
-        critical, before = reconciled(critical, joint.critical_point), critical
+        critical, before = reconciled(critical, joint.critical_point, not joint.warnings), critical
         slope = np.interp(critical.value, wrapping.grid, np.gradient(wrapping.draws[0, :, 0], wrapping.grid))
         moved = slope * (critical.error**2 - before.error**2) ** 0.5
         probability = Estimate(probability.value, float(np.hypot(probability.error, moved)))
