@@ -110,6 +110,15 @@ DEVELOPMENT = {
         (1024, 2048, 4096, 8192, 16384),
     ),
     "noisy": Family("clean", "A step with ten times the noise", plain, NARROW, 0.02, (0.5, 1, 0)),
+    "far-tails": Family(
+        "clean",
+        "A susceptibility over 20 times the width of its broadest peak",
+        lambda size, t: size**1.75 * peak((t - 1) * size),
+        grid(0.3, 3, 41),
+        -0.01,
+        (1, 1, 1.75),
+        (8, 16, 32, 64, 128),
+    ),
     "corrected": Family(
         "hard",
         "Amplitude × (1 + 0.3 L^−0.8)",
@@ -220,5 +229,129 @@ DEVELOPMENT = {
         lambda size, t: step((t - 0.3 - 0.06 * np.log(size)) * size**0.7 * 2),
         grid(0.2, 0.8, 25),
         0.004,
+    ),
+}
+
+
+def two_level(x):
+    """The Binder cumulant of a spin that is ±1 with a weight that grows with x, and otherwise normal."""
+    ordered = special.expit(x)
+    return 1 - (ordered + 0.27 * (1 - ordered)) / (3 * (ordered + 0.3 * (1 - ordered)) ** 2)
+
+
+def mean_field(size, t):
+    """The exact ⟨|m|⟩ of `size` Ising spins that all interact with each other."""
+    means = []
+    for spins, temperature in zip(size, t, strict=True):
+        up = np.arange(spins + 1)
+        m = 2 * up / spins - 1
+        weights = spins * m**2 / (2 * temperature) - special.gammaln(up + 1) - special.gammaln(spins - up + 1)
+        means.append(special.softmax(weights) @ abs(m))
+    return np.array(means)
+
+
+def field_ring(size, field):
+    """The exact magnetisation of an Ising ring in a field, at a correlation length of 30."""
+    root = np.hypot(np.sinh(field), 1 / 60)
+    ratio = (np.cosh(field) - root) / (np.cosh(field) + root)
+    return np.sinh(field) / root * (1 - ratio**size) / (1 + ratio**size)
+
+
+# These were first run after the method had been committed.
+HELD_OUT = {
+    "spanning": Family(
+        "clean",
+        "A skewed probability, 6 sizes",
+        lambda size, t: np.exp(-np.exp(-0.9 - 1.4 * (t - 0.3116) * size**1.14)),
+        grid(0.28, 0.36, 17),
+        0.005,
+        (0.3116, 1.14, 0),
+        (8, 12, 16, 24, 32, 48),
+    ),
+    "dip": Family(
+        "clean",
+        "A cumulant with a dip, ν = 0.63",
+        lambda size, t: two_level((4.5115 - t) * size**1.587 / 8 + 0.8),
+        lambda size: 4.5115 + grid(-30, 50, 21) / size**1.587,
+        0.002,
+        (4.5115, 1.587, 0),
+        (12, 18, 27, 40),
+    ),
+    "slow": Family(
+        "clean",
+        "A decaying density, ν = 3",
+        lambda size, t: size**-0.25 * np.log1p(np.exp(4 * (t - 3.3) * size ** (1 / 3))) ** 0.75,
+        grid(3.1, 3.5, 13),
+        -0.01,
+        (3.3, 1 / 3, -0.25),
+        (100, 400, 1600, 6400),
+    ),
+    "curie-weiss": Family(
+        "hard",
+        "The exact magnetisation of the fully connected Ising model",
+        mean_field,
+        grid(0.8, 1.2, 21),
+        -0.003,
+        (1, 0.5, -0.25),
+        (64, 128, 256, 512, 1024),
+    ),
+    "two-exponents": Family(
+        "hard",
+        "Amplitude × (1 − 0.2 L^−0.5 + 1.5 L^−2)",
+        lambda size, t: size**1.2 * peak((t - 2) * size / 2) * (1 - 0.2 * size**-0.5 + 1.5 * size**-2),
+        grid(1.7, 2.4, 25),
+        -0.005,
+        (2, 1, 1.2),
+        (6, 12, 24, 48, 96),
+    ),
+    "log-field": Family(
+        "hard",
+        "The scaling field ln(T/T_c), and an amplitude √T",
+        lambda size, t: size**-0.5 * t**0.5 * order(-np.log(t / 1.5) * size**1.4 / 3, beta=0.5 / 1.4),
+        grid(1.1, 2, 31),
+        -0.005,
+        (1.5, 1.4, -0.5),
+        (6, 10, 16, 26),
+    ),
+    "open-edges": Family(
+        "hard",
+        "An effective size L + 1.5, as with open boundaries",
+        lambda size, t: (size + 1.5) ** -0.104 * order((t - 0.593) * (size + 1.5) ** 0.75 * 4, beta=0.139),
+        grid(0.5, 0.7, 21),
+        -0.003,
+        (0.593, 0.75, -0.104),
+        (16, 32, 64, 128, 256),
+    ),
+    "mixed-shape": Family(
+        "hard",
+        "A cumulant with L^−0.83 G(x), G odd",
+        lambda size, t: step(x := (t - 1) * size**1.3) + 0.25 * size**-0.83 * x / (1 + x**2),
+        grid(0.9, 1.1, 27),
+        0.002,
+        (1, 1.3, 0),
+        (8, 12, 18, 28, 42),
+    ),
+    "rounded": Family("none", "The Ising ring in a field", field_ring, grid(-0.15, 0.15, 24), 0.005),
+    "sliding": Family(
+        "none",
+        "A peak that grows, and slides to 0 as 1/ln L",
+        lambda size, t: size**0.5 * peak((t - 2 / np.log(size)) * np.log(size) ** 2),
+        grid(0.2, 1.4, 25),
+        -0.01,
+    ),
+    "smeared": Family(
+        "none",
+        "A peak whose growth stops at a length of 50",
+        lambda size, t: (length := size / (1 + size / 50)) ** 1.75 * peak((t - 1) * length),
+        grid(0.75, 1.3, 23),
+        -0.01,
+    ),
+    "activated": Family(
+        "none",
+        "x = t ln L, as at an infinite-randomness point",
+        lambda size, t: step((t - 1) * np.log(size) * 3),
+        grid(0.4, 1.6, 19),
+        0.006,
+        sizes=(8, 16, 32, 64, 128),
     ),
 }

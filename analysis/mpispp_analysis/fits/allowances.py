@@ -9,17 +9,18 @@ from mpispp_analysis.fits.master_curve import MAIN
 from mpispp_analysis.fits.model_average import Mixture, solved_with
 from mpispp_analysis.fits.numerics import UNSEEN, shift, widened
 
+SLOWER = 1.5  # a correction that decays more slowly than 1/size shifts a result this much further
+
 
 def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung) -> list[Estimate]:
     """The critical point, 1/ν and the exponent, with their correlations."""
-    choices = best.choices
-    pure = solved_with(best.fit, np.zeros(len(best.average.kinds)), choices)[1][:MAIN, :MAIN]
-    added = (best.shared_noise - 1) * pure
-    if choices.omegas == OMEGAS:
-        added += _extrapolation(best)
+    fullest = rungs[0] if rungs[0].good else best  # leaving out small sizes hides a correction, but keeps it
+    added = (best.shared_noise - 1) * _of_pure_scaling(best)
+    if best.choices.omegas == OMEGAS:
+        added += _extrapolation(fullest)
     mixture = mixture._replace(covariances=mixture.covariances + added)
     stricter = [rung.average.estimates for rung in rungs if rung.tests(best)]
-    least = np.minimum(_with_free_corrections(best), UNSEEN * np.sqrt(np.diag(pure)))
+    least = _unseen(fullest)
     found = []
     for k, (value, error) in enumerate(mixture.estimates()):
         shifts = [shift(estimates[k], best.average.estimates[k]) for estimates in stricter]
@@ -27,10 +28,15 @@ def with_allowances(mixture: Mixture, rungs: list[Rung], best: Rung) -> list[Est
     return correlated(found, mixture.covariance)
 
 
-def _with_free_corrections(rung: Rung) -> np.ndarray:
-    """The errors if nothing is assumed of the leading corrections. Too faint to be seen, they still bias."""
+def _of_pure_scaling(rung: Rung) -> np.ndarray:
+    return solved_with(rung.fit, np.zeros(len(rung.average.kinds)), rung.choices)[1][:MAIN, :MAIN]
+
+
+def _unseen(rung: Rung) -> np.ndarray:
+    """The least errors: those with the leading corrections left free, as far as these can go unseen."""
     priors = np.where(np.isin(rung.average.kinds, LEADING), STRENGTHS[0], 0)
-    return np.sqrt(np.diag(solved_with(rung.fit, priors, rung.choices)[1])[:MAIN])
+    free = np.diag(solved_with(rung.fit, priors, rung.choices)[1])[:MAIN]
+    return np.sqrt(np.minimum(free, UNSEEN**2 * np.diag(_of_pure_scaling(rung))))
 
 
 def _extrapolation(rung: Rung) -> np.ndarray:
@@ -40,18 +46,19 @@ def _extrapolation(rung: Rung) -> np.ndarray:
     shift that it causes when it is left free counts as an error too, as far as it is significant.
     """
     added, kinds = np.zeros((MAIN, MAIN)), rung.average.kinds
-    for kind in LEADING:
+    for mimicked, kind in enumerate(LEADING):
         term = np.flatnonzero(kinds == kind)[0]
         priors = np.where(kinds == kind, 0, rung.fit.priors[MAIN:])
         priors[term] = STRENGTHS[0]
         coefficients, covariance = solved_with(rung.fit, priors, rung.choices)
         value, row = coefficients[MAIN + term], covariance[MAIN + term]
-        slopes = row[:MAIN] / row[MAIN + term]
-        added += max(0, value**2 - row[MAIN + term]) * np.outer(slopes, slopes)
+        noise = row[MAIN + term] * np.where(np.arange(MAIN) == mimicked, 1, 4)  # side effects need 2 errors
+        shifts = SLOWER * row[:MAIN] / row[MAIN + term] * np.sqrt((value**2 - noise).clip(0))
+        added += np.outer(shifts, shifts)
     # Where the curves are nearly straight, two kinds can stand in for each other, and neither stands out.
     priors = rung.fit.priors[MAIN:]
     (full, wide), (pure, narrow) = (
         solved_with(rung.fit, each, rung.choices) for each in (priors, priors * (kinds >= len(OF_SIZE)))
     )
-    together = ((full - pure) ** 2 - np.diag(wide - narrow))[:MAIN] / 4
+    together = ((full - pure) ** 2 - 3 * np.diag(wide - narrow))[:MAIN] / 4
     return added + np.diag((together - np.diag(added)).clip(0))

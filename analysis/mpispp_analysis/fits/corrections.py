@@ -17,13 +17,14 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from mpispp_analysis.fits.master_curve import AMPLITUDE, BACKGROUND, SHIFT, WIDTH, Bounds, Fit, Term
+from mpispp_analysis.fits.numerics import NATURAL
 
-OF_SIZE = ("amplitude", "shift", "width", "shape")
+OF_SIZE = ("shift", "width", "amplitude", "shape")
 OF_CONTROL = ("field", "tilt", "background")
 KINDS = OF_SIZE + OF_CONTROL
-LEADING = (0, 1, 2)  # the kinds that look most like another critical point, 1/ν or exponent
+LEADING = (0, 1, 2)  # the kinds that look most like another critical point, 1/ν and exponent
 OMEGAS = (1.0, 0.3, 2.0)  # a usual exponent, then one that is nearly a logarithm, and a fast one
-STRENGTHS = 0.3 / 3.5 ** np.arange(7)  # relative to what is corrected, at the smallest size
+STRENGTHS = NATURAL / 3.5 ** np.arange(7)  # relative to what is corrected, at the smallest size
 LESSER = 0.1  # the strength of the other kinds, when one kind dominates
 SMALL = 0.05  # up to this strength, terms of the first order describe a correction
 
@@ -76,10 +77,10 @@ class Models(NamedTuple):
 
 
 def _models() -> Models:
-    """The prior grows as the root of a strength, which favours the strongest that the data allow."""
+    """The prior grows as the cube root of a strength, to favour the strongest that the data allow."""
     levels = product(_levels(len(OF_SIZE), dominant=LEADING), _levels(len(OF_CONTROL), dominant=(0, 2)))
     of_size, of_control = map(np.array, zip(*levels, strict=True))
-    return Models(np.hstack([of_size, of_control]), np.log(of_size.max(axis=1) * of_control.max(axis=1)) / 2)
+    return Models(np.hstack([of_size, of_control]), np.log(of_size.max(axis=1) * of_control.max(axis=1)) / 3)
 
 
 def _levels(kinds: int, dominant: Sequence[int]) -> list[np.ndarray]:

@@ -1,6 +1,6 @@
 """Fits of one collapse to ever fewer sizes and ever narrower windows, and the weight that each deserves.
 
-A choice of data has the weight exp(−AIC/2), with AIC = χ² + 2 (parameters) + CUT (points left out), after
+A choice of data has the weight exp(−AIC/2), with AIC = χ² + 2 (parameters) + 2 (points left out), after
 Jay and Neil, Phys. Rev. D 103, 114502 (2021).
 """
 
@@ -30,9 +30,9 @@ from mpispp_analysis.fits.search import window
 
 WINDOWS = (1.0, 0.8, 0.64, 0.5, 0.4, 0.3, 0.22)  # shares of the points, nearest the critical point first
 FEWEST_DEGREES = 5
+FEW_DEGREES = 15  # a fit with fewer may pass its test by luck
 FEWEST_POINTS = FEWEST_DEGREES + 4 + MAIN  # the simplest spline has 4 terms
 MOST_SMALLEST_SIZES = 6
-CUT = 1.3  # Jay and Neil take 2. A point that fits adds 1, so less gives stricter choices of data more say
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ class Rung:
 
     def criterion(self, variance: float) -> float:
         parameters = self.used.sum() - self.average.degrees
-        return float(self.fit.chi_squared / variance + 2 * parameters + CUT * (~self.used).sum())
+        return float(self.fit.chi_squared / variance + 2 * (parameters + (~self.used).sum()))
 
     def tests(self, other: "Rung") -> bool:
         """Whether this is a slightly stricter choice of data, which should give the other's result."""

@@ -12,7 +12,7 @@ from mpispp_analysis.estimates import Estimate
 from mpispp_analysis.fits.advice import Doubt, Need
 from mpispp_analysis.fits.allowances import with_allowances
 from mpispp_analysis.fits.corrections import Choices
-from mpispp_analysis.fits.ladder import Rung, climb, rung_at, weights_of
+from mpispp_analysis.fits.ladder import FEW_DEGREES, Rung, climb, rung_at, weights_of
 from mpispp_analysis.fits.master_curve import Bounds, Fit, Points, first_spline, pure_scaling
 from mpispp_analysis.fits.model_average import mixed
 from mpispp_analysis.fits.search import search, search_near_step
@@ -118,7 +118,8 @@ def _understatement(whole: Rung, least: Rung) -> float:
     A narrow window may fit by luck. So the whole of the data decide, if most of them miss, and at random.
     """
     typical = np.median(whole.fit.residuals**2) / special.chdtri(1, 0.5)
-    if not whole.fits and whole.waves < 1.5 and typical > whole.misfit / 2:
+    lucky = least.misfit > 1.2 or least.average.degrees < FEW_DEGREES
+    if not whole.fits and whole.waves < 1.5 and typical > whole.misfit / 2 and lucky:
         return whole.misfit**0.5
     return 1.0 if least.fits else least.misfit**0.5
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpispp_analysis.estimates import Estimate
 from mpispp_analysis.fits.advice import Doubt, Need
-from mpispp_analysis.fits.ladder import Rung
+from mpispp_analysis.fits.ladder import FEW_DEGREES, Rung
 from mpispp_analysis.fits.master_curve import Bounds, Fit, Points, first_spline, minimised, pure_scaling
 
 LABELS = ("the critical point", "1/ν", "the exponent")
@@ -20,7 +20,7 @@ def doubts_of(points: Points, rungs: list[Rung], best: Rung, found: Sequence[Est
     if 5 * found[1].error > found[1].value:
         reason = f"1/ν = {found[1]} is too vague to show that the curves sharpen as a power of the size"
         yield Doubt(reason, Need.SIZES)
-    yield from _residuals(best)
+    yield from _residuals(rungs[0], best)
     yield from _stable(rungs, best, found)
 
 
@@ -102,7 +102,9 @@ def power_law(points: Points, rungs: list[Rung]) -> Iterator[Doubt]:
         yield Doubt("only the few largest sizes collapse, too few to show a power law", Need.SIZES)
 
 
-def _residuals(best: Rung) -> Iterator[Doubt]:
+def _residuals(whole: Rung, best: Rung) -> Iterator[Doubt]:
+    if not whole.fits and best.fits and best.average.degrees < FEW_DEGREES:
+        yield Doubt(f"only {best.used.sum()} points collapse, so few that it may be luck", Need.CONTROLS)
     if best.waves > 3 and best.misfit > 0.8:
         yield Doubt(
             "the residuals run in waves along the curves, so the scaling form misses them", Need.SIZES
