@@ -10,6 +10,7 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 os.environ.setdefault("UCX_TLS", "self,sm")  # keeps the ranks off the network
 os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # tests start more ranks than there are cores
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["SLURM_CONF"] = os.devnull  # so that SLURM's commands reach no real cluster, and look for none
 
 
 @pytest.hookimpl(tryfirst=True)
