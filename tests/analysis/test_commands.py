@@ -127,6 +127,8 @@ def test_every_public_name_loads_and_is_known_to_type_checkers():
         (["collapse", "run.h5"], "name the quantity with --column"),
         (["collapse", "run.h5", "--window", "0.8,0.7"], "LOW must be below HIGH"),
         (["crossings", "run.h5", "--columns", "L,T"], "ROLE=COLUMN"),
+        (["collapse", "run.h5", "--column", "a", "--columns", "value=b"], "chosen twice"),
+        (["collapse", "run.h5", "--min-size", "nan"], "expected a number"),
         (["sumary"], "invalid choice"),
     ],
 )

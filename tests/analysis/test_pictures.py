@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from mpispp_analysis import collapse, crossings, plot, plot_summary, scaling
 from mpispp_analysis.pictures.fits import panels_of
 from mpispp_analysis.pictures.style import one_look_each
-from tests.analysis import models
+from tests.analysis import models, studies
 
 
 def axes():
@@ -80,6 +80,15 @@ def test_a_size_keeps_its_look_on_a_page_with_more_sizes(table):
             table.rename(columns={"size": "particles", "error": "value_error"}), "value", ax := axes()
         )
         assert list(curves(drawn(fit, "data"))) == list(curves(ax))[1:]
+
+
+def test_the_axes_of_runs_have_their_symbols(tmp_path):
+    fit = scaling(studies.percolation(tmp_path, samples=300))
+    assert (drawn(fit, "order").get_xlabel(), drawn(fit, "order").get_ylabel()) == (
+        r"$\phi_\mathrm{th}$",
+        "$M_0/N$",
+    )
+    assert "$N$" in drawn(fit, "residuals").get_xlabel()
 
 
 def test_a_tables_own_names_label_the_axes_as_text(table, tmp_path):

@@ -42,7 +42,7 @@ def test_short_runs_near_the_transition_are_flagged(tmp_path):
     long = summary(mpispp.run_job(keys, steps=200_000, replicas=10, seed=2, output=tmp_path / "long"))
     assert long["flags"][0] == ""
     short = load(mpispp.run_job(keys, steps=20_000, replicas=240, seed=11, output=tmp_path / "short"))
-    for size in (1, 4, 10):
+    for size in (1, 4, 10, 80):
         assert share_unflagged(short, size, long.iloc[0]) <= 0.1
 
 

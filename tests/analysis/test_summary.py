@@ -125,6 +125,11 @@ def test_a_rare_event_is_no_transient_and_needs_many_samples(tmp_path, rng):
     assert row["flags"] == "few independent samples"
 
 
+def test_many_replicas_do_not_make_up_for_short_runs_unless_they_are_starts(tmp_path, rng):
+    assert row_of(tmp_path, rng.normal(500, 10, (100, 4)))["flags"] == "few independent samples"
+    assert row_of(tmp_path, rng.normal(500, 10, (100, 1)))["flags"] == ""
+
+
 def test_fluctuations_that_still_shrink_are_a_drift(tmp_path, rng):
     row = row_of(tmp_path, 500 + np.linspace(20, 15, 1000) * rng.standard_normal((10, 1000)))
     assert row["flags"] == "still drifts"

@@ -14,6 +14,8 @@ from mpispp_analysis.reading.points import describe, varying
 
 ENOUGH_SAMPLES = 50  # independent ones: χ is then known to a tenth
 PLENTY = 1000  # beyond this, what is rarer still only widens the error
+# All replicas share what is left of their start, so more than this many do not make up for short runs.
+MOST_REPLICAS = 10
 MARGIN = 1.25  # on the length that a run is advised, since its autocorrelation time is an estimate
 BATCHES = 8
 FALSE_ALARMS = 2.5e-4  # for each observable
@@ -38,7 +40,9 @@ def check(steady: Steady, times: np.ndarray, length: int) -> tuple[str, int]:
     level = FALSE_ALARMS / np.array([elements[name] for name in names])
     independent = steady.independent(times)[rows]
     skewness = np.where([elements[name] == 1 for name in names], steady.skewness[rows], 0)
-    shortage = _enough(skewness, independent / len(steady.series)) / independent
+    per_run = independent / len(steady.series)
+    counted = min(len(steady.series), MOST_REPLICAS) if length else len(steady.series)
+    shortage = _enough(skewness, per_run) / (counted * per_run)
     raised = {
         DRIFTS: trends < level,
         DISAGREE: (offsets < level) & (not steady.disordered),

@@ -1,6 +1,7 @@
 """Every option, declared once. A command names those that it takes."""
 
 import argparse
+import math
 import re
 from typing import Any
 
@@ -42,8 +43,15 @@ def _window(text: str) -> tuple[float, float]:
     return low, high
 
 
+def _finite(text: str) -> float:
+    number = _number_or_text(text)
+    if isinstance(number, str) or not math.isfinite(number):
+        raise argparse.ArgumentTypeError(f'expected a number, not "{text}"')
+    return float(number)
+
+
 def _number(meaning: str, metavar: str = "X") -> dict[str, Any]:
-    return {"type": float, "metavar": metavar, "help": meaning}
+    return {"type": _finite, "metavar": metavar, "help": meaning}
 
 
 OPTIONS: dict[str, dict[str, Any]] = {

@@ -33,6 +33,9 @@ def gather(
         raise AnalysisError("a fit needs at least one table")
     short = {role: name for role, name in (("value", column), ("control", control)) if name is not None}
     chosen = {**short, **(columns or {})}
+    for role, name in short.items():
+        if chosen[role] != name:
+            raise AnalysisError(f'the {role} is chosen twice, as "{name}" and "{chosen[role]}"; keep one')
     tables = [averages(source).rename(columns=str) for source in sources]
     parts, notes = [], []
     for table in tables:

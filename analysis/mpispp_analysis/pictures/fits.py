@@ -68,10 +68,12 @@ def _mark(ax: Axes, place: Estimate) -> None:
         ax.set_xlim(limits)
 
 
-def _titles(points: pd.DataFrame, **known: str) -> dict[str, str]:
-    """The labels of the size, the control and the value: what the data call them, if not `known`."""
-    titles = points.attrs.get("titles", {})
-    return {role: label(titles.get(role) or role) for role in ("size", "control", "value")} | known
+def _titles(points: pd.DataFrame, control: str | None = "control") -> dict[str, str]:
+    """The labels of the size, the control and the value. A `control` of another name is a key of runs."""
+    titles = (
+        points.attrs.get("titles", {}) if control == "control" else {"size": "particles", "control": control}
+    )
+    return {role: label(titles.get(role) or role) for role in ("size", "control", "value")}
 
 
 def _curves(points: pd.DataFrame, titles: dict[str, str], place: Estimate, ax: Axes, **axes: Any) -> None:
@@ -90,9 +92,8 @@ def _scaled(points: pd.DataFrame, exponent: float) -> pd.DataFrame:
 
 
 def _scaling(result: Scaling) -> Panels:
-    critical, titles = result.critical_point, _titles(result.order)
-    of_runs = result.order.attrs.get("titles", {}).get("size") == "particles"
-    order = f"${KINDS[result.clusters].symbol}/N$" if of_runs else "order"
+    critical, titles = result.critical_point, _titles(result.order, result.control)
+    order = f"${KINDS[result.clusters].symbol}/N$" if result.control != "control" else "order"
 
     def hyperscaling(ax: Axes) -> None:
         trials, convention = result.trials, result.convention
@@ -127,14 +128,12 @@ def _scaling(result: Scaling) -> Panels:
             collapsed, result.susceptibility, gamma, r"$\chi$", r"-\gamma"
         )
     if result.collapse:
-        panels["residuals"] = _collapse(result.collapse)["residuals"]
+        panels["residuals"] = partial(_residuals, result.collapse, titles)
     return panels | (_wrapping(result.wrapping) if result.wrapping else {})
 
 
 def _wrapping(result: WrappingCrossing) -> Panels:
-    titles = _titles(result.points, value="wrapping probability")
-    if result.control != "control":  # of runs
-        titles |= {"size": label("particles"), "control": label(result.control)}
+    titles = _titles(result.points, result.control) | {"value": "wrapping probability"}
     return {"wrapping": partial(_curves, result.points, titles, result.critical_point)}
 
 
@@ -142,7 +141,6 @@ def _collapse(result: Collapse) -> Panels:
     points, titles = result.points, _titles(result.points)
     weighted = points["y_error"].any()
     used, unused = points[points["used"]], points[~points["used"]]
-    distance = _distance(titles)
 
     def collapsed(ax: Axes) -> None:
         scaled = used.assign(control=used["x"], value=used["y"], error=used["y_error"])
@@ -151,14 +149,16 @@ def _collapse(result: Collapse) -> Panels:
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
         ax.plot(unused["x"], unused["y"], ".", color="0.75", markersize=3, zorder=0)
         power = rf" / {titles['size']}$^\mathrm{{exponent}}$" * (result.exponent.value != 0)
-        ax.set(xlabel=distance, ylabel=titles["value"] + power)
-
-    def residuals(ax: Axes) -> None:
-        family(ax, used.assign(control=used["x"], value=used["residual"], error=np.nan), "", joined=False)
-        residual_axes(ax, distance)
+        ax.set(xlabel=_distance(titles), ylabel=titles["value"] + power)
 
     data = partial(_curves, points.assign(error=points["error"] * weighted), titles, result.critical_point)
-    return {"data": data, "collapse": collapsed, "residuals": residuals}
+    return {"data": data, "collapse": collapsed, "residuals": partial(_residuals, result, titles)}
+
+
+def _residuals(result: Collapse, titles: dict[str, str], ax: Axes) -> None:
+    used = result.points[result.points["used"]]
+    family(ax, used.assign(control=used["x"], value=used["residual"], error=np.nan), "", joined=False)
+    residual_axes(ax, _distance(titles))
 
 
 def _crossings(result: Crossings) -> Panels:
@@ -245,7 +245,11 @@ def _growth(result: Growth) -> Panels:
     swept = points.groupby("size").size().max() >= 3
     panels: list[tuple[str, Callable[[Axes], None], bool]] = [
         ("laws", laws, result.preferred is not None),
-        ("peak", partial(_curves, points, _titles(points, value=f"${kind.symbol}$"), result.peak), swept),
+        (
+            "peak",
+            partial(_curves, points, _titles(points, control) | {"value": f"${kind.symbol}$"}, result.peak),
+            swept,
+        ),
         ("aligners", aligners, swept and np.isfinite(result.zeta.value)),
         ("rates", rates, swept and "rate_to_aligner" in table),
     ]

@@ -81,6 +81,7 @@ def conclusion(verdict: str, headline: str, sentences: Iterable[str], reasons: S
     """`verdict` chooses the colour."""
     why = paragraph("Why it is doubtful:" if verdict == "doubtful" else "What the fits say:") * bool(reasons)
     text = "".join(map(paragraph, filter(None, [headline, " ".join(sentences)])))
+    text = re.sub(r"[\d.-]+ ± [\d.]*\d", r'<span style="white-space: nowrap">\g<0></span>', text)
     return f'<section class="conclusion {verdict}">{text}{why}{remarks(reasons, "reasons")}</section>'
 
 

@@ -15,6 +15,7 @@ from mpispp_analysis.averaging.checks import advice
 from mpispp_analysis.averaging.moments import DERIVED
 from mpispp_analysis.averaging.summary import Results, as_runs, has_own_rule, informative, summary
 from mpispp_analysis.errors import AnalysisError
+from mpispp_analysis.fits.scaling import Scaling
 from mpispp_analysis.measurements.available import available
 from mpispp_analysis.names import BUILT_IN, listed
 from mpispp_analysis.pictures import glossary, page
@@ -93,13 +94,18 @@ def _has_own_observables(table: pd.DataFrame) -> bool:
 
 
 def _conclusions(parts: Sequence[Part], runs: Runs, table: pd.DataFrame) -> Iterator[str]:
-    for sweep, _, found in parts:
-        if found:
-            yield page.heading(f"Conclusion{sweep.where}")
-            yield page.conclusion(found.verdict, found.headline, found.sentences, found.reasons)
+    boxes = {
+        sweep.where: page.conclusion(found.verdict, found.headline, found.sentences, found.reasons)
+        for sweep, _, found in parts
+        if found
+    }
+    if len(set(boxes.values())) == 1:
+        boxes = {"": boxes.popitem()[1]}
+    for where, box in boxes.items():
+        yield page.heading(f"Conclusion{where}") + box
     if len(parts) > MOST_SWEEPS:
         keys = listed(dict.fromkeys(key for part in parts for key in part.sweep.fixed))
-        how = f"For one, and for fits, select one value of {keys} with --where."
+        how = f"To get a conclusion and fits, select one value of {keys} with --where."
         yield page.heading("Conclusion")
         yield page.conclusion(
             "none", f"These are {len(parts)} sweeps, too many for one conclusion.", [how], []
@@ -206,6 +212,8 @@ def _result(title: str, result: Result, captions: Mapping[str, str]) -> Iterator
     yield page.values({label: text for label, text in values.items() if ": " not in label})
     yield page.remarks(result.warnings, "warning") + page.remarks(result.notes, "note")
     panels = panels_of(result)
+    if isinstance(result, Scaling):  # the wrapping has a section of its own, if the data support it
+        panels.pop("wrapping", None)
     yield page.pictures((_drawn(draw), captions.get(name, title)) for name, draw in panels.items())
     yield from (page.table(name, rows) for name, rows in tables.items())
 
