@@ -73,11 +73,15 @@ def test_links(page):
 
 
 @pytest.mark.parametrize(
-    ("page", "names"),
-    [("jobs", KEYS), ("api", set(mpispp.__all__) - {"__version__"}), ("analysis", mpispp_analysis.__all__)],
+    ("pages", "names"),
+    [
+        ("jobs", KEYS),
+        ("api", set(mpispp.__all__) - {"__version__"}),
+        ("analysis fits measurements", mpispp_analysis.__all__),
+    ],
 )
-def test_everything_public_is_documented(page, names):
-    text = (ROOT / f"docs/{page}.md").read_text()
+def test_everything_public_is_documented(pages, names):
+    text = "".join(page.read_text() for page in PAGES if page.stem in pages.split())
     assert [each for each in names if not re.search(f"`{each}[`(]", text)] == []
 
 
