@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mpispp.job.job import load_job
-from mpispp_analysis import load, summary
+from mpispp_analysis import load, report, summary
 from mpispp_analysis.errors import Advice
 from mpispp_analysis.study.conclusion import Conclusion, conclude
 from mpispp_analysis.study.next_job import blocks, job_text
@@ -86,6 +86,14 @@ def test_the_next_job_lengthens_only_flagged_points_and_keeps_their_settings(tmp
     for run in wanted:
         assert (run.model.threshold, run.model.upper_threshold, run.model.walls) == (0.7, None, "x")
         assert (run.seed, run.sample_every, run.frame_every) == (7, 20, 40) and 600 <= run.steps <= 3200
+
+
+@pytest.mark.parametrize("own", [{"upper_threshold": 3.0}, {"upper_threshold": 3.0, "threshold": 3.0}])
+def test_a_rules_parameters_may_be_named_as_the_papers(tmp_path, own):
+    attributes, data = files.run({M0: np.arange(9)}, **studies.VICSEK)
+    del attributes["threshold"]
+    report(files.write_folder(tmp_path, [(attributes | own, data)]))
+    assert "upper_threshold = 3.0" in (tmp_path / "report-next.toml").read_text()
 
 
 @pytest.mark.parametrize("statistics", [1, 4])

@@ -19,6 +19,7 @@ PARAMETERS = {
     "aligner_speed": "v₁ the speed of aligners",
     "nonaligner_speed": "v₀ the speed of non-aligners",
 }
+OF_A_RULE = {"threshold": "φ_th the rule's threshold"}
 _NU = "The transition narrows as N^(−1/ν), so ν is twice that for the side of the box."
 _MISFIT = "χ² per degree of freedom is near 1 for a good fit, and a tiny p-value rejects it."
 FITS = {

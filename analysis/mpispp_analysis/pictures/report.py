@@ -135,10 +135,11 @@ def _next_runs(wanted: Sequence[Block], job: str, path: Path, runs: Runs) -> Ite
 def _settings(runs: Runs, table: pd.DataFrame) -> Iterator[str]:
     keys = [key for key in parameter_columns(table) if not key.endswith("_digest")]
     settings = {key: _in_brief(table[key]) for key in keys}
-    if "upper_threshold" in table and table["upper_threshold"].equals(table["threshold"]):
+    if not has_own_rule(table) and table["upper_threshold"].equals(table["threshold"]):
         del settings["upper_threshold"]
     settings["steps"] = _in_brief(runs.table["steps"])
-    symbols = [text for key, text in glossary.PARAMETERS.items() if key in ("particles", *varying(table))]
+    meanings = glossary.PARAMETERS | (glossary.OF_A_RULE if has_own_rule(table) else {})
+    symbols = [text for key, text in meanings.items() if key in ("particles", *varying(table))]
     yield page.heading("The runs")
     yield page.formulas(
         f"Runs: {len(runs):,}. Parameter points: {len(table):,}. {', '.join(symbols)}. "

@@ -75,7 +75,7 @@ def _points(sweep: Sweep, runs: Runs) -> Iterator[_Point]:
 def _is_key(key: str, row: dict[Any, Any]) -> bool:
     """A digest follows from its file, and an upper threshold that was not set follows the threshold."""
     follows = key.endswith("_digest") or key == "physics"
-    follows |= key == "upper_threshold" and row[key] == row["threshold"]
+    follows |= key == "upper_threshold" and not row.get("rule") and row[key] == row["threshold"]
     return not (follows or row[key] == "" or pd.isna(row[key]))
 
 
@@ -111,7 +111,8 @@ def _new(sweep: Sweep, points: list[_Point], advice: Advice) -> Iterator[Block]:
     """A size is run as the nearest one at hand should be. A start or obstacle file fits one size only."""
     control = str(sweep.control)
     values = advice.controls or sorted(sweep.table[control].unique())
-    values = [value for value in values if 0 <= value <= 1 or control not in UP_TO_ONE]
+    if control in UP_TO_ONE and sweep.table[control].between(0, 1).all():  # a rule's own may have any range
+        values = [value for value in values if 0 <= value <= 1]
     statistics = 1 if sweep.table["steps_needed"].any() else advice.statistics  # longer runs supply them
     for size in sorted({round(size) for size in advice.sizes}):
         nearest = min({point.keys["particles"] for point in points}, key=lambda n: abs(math.log(n / size)))
