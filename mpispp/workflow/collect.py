@@ -35,25 +35,23 @@ class Interrupted(RunError):
     """A signal came. Its name is the text."""
 
 
-def _stamps(workspace: Workspace, known: Collection[str]) -> Stamps:
-    """A listing may miss new runs, so those of the ensemble file are looked for by name too."""
-    held = []
+def _collected(workspace: Workspace) -> set[str]:
+    """The runs of the ensemble file, if one opens. A stale listing may miss them."""
     with suppress(InputError):
-        held = read_file(workspace.ensemble, lambda file: file["runs/name"].asstr()[()].tolist())
-    names = workspace.finished_names([*known, *(name for name in held if re.fullmatch(r"[\w.+-]+", name))])
-    return {name: stamp for name in names if (stamp := workspace.stamp(name))}
+        names = read_file(workspace.ensemble, lambda file: file["runs/name"].asstr()[()].tolist())
+        return {name for name in names if re.fullmatch(r"[\w.+-]+", name)}
+    return set()
 
 
 def is_current(output: Path, known: Collection[str] = ()) -> bool:
-    """Whether the ensemble file is whole, and was made from the run files as they are now."""
+    """Whether the ensemble file is whole, has the `known` runs, and comes from the files as they are."""
     workspace = Workspace(output)
+    version, collected = version_of(workspace.ensemble), _collected(workspace)
     with suppress(InputError, Replaced):
-        version = version_of(workspace.ensemble)
-        sources = read_file(workspace.ensemble, stored_attributes).get("sources")
-        stamps = _stamps(workspace, known)
-        return sources == digest_of(stamps) and bool(
-            previous_at(workspace.ensemble, version, stamps, SOLO).runs
-        )
+        if collected.issuperset(known):
+            sources = read_file(workspace.ensemble, stored_attributes).get("sources")
+            if sources == digest_of(stamps := workspace.stamps(collected)):
+                return previous_at(workspace.ensemble, version, stamps, SOLO).runs is not None
     return False
 
 
@@ -65,7 +63,7 @@ def check_collectable(output: Path, known: Collection[str] = ()) -> None:
 
 def _look(workspace: Workspace, known: Collection[str]) -> tuple[tuple[int, ...], Stamps]:
     version = version_of(workspace.ensemble)
-    if not (stamps := _stamps(workspace, known)):
+    if not (stamps := workspace.stamps([*known, *_collected(workspace)])):
         check_collectable(workspace.root, known)
         raise Replaced
     return version, stamps

@@ -192,9 +192,12 @@ class Workspace:
         return [self.root / "slurm" / name for name in listing(self.root / "slurm", "")]
 
     def finished_names(self, known: Iterable[str] = ()) -> list[str]:
-        """The runs that have a finished file. A listing can be stale, so other likely names are tried too."""
-        listed = set(listing(self.root / "runs"))
-        return sorted(name for name in {*listed, *known, *self._ledger_lines()} if self.stamp(name))
+        return list(self.stamps(known))
+
+    def stamps(self, known: Iterable[str] = ()) -> dict[str, list[int]]:
+        """Of all finished files, by name. A listing can be stale, so other likely names are tried too."""
+        names = sorted({*listing(self.root / "runs"), *known, *self._ledger_lines()})
+        return {name: stamp for name in names if (stamp := self.stamp(name))}
 
     def stamp(self, name: str) -> list[int]:
         """What changes when a finished file does. It is empty if there is no such file."""
