@@ -22,7 +22,7 @@ RESERVED = frozenset(
     help version job dry_run command words json self model parameters discs
     name path replica box box_x box_y start_digest obstacles_digest rule_digest rule_parameters rule_text
     arithmetic_revision program_version format format_version complete kind draft blocks sources physics
-    attraction polarization_susceptibility
+    attraction polarization_susceptibility control
     step largest_nonaligner_cluster largest_aligner_cluster aligners polarization nematic_order
     switches_to_nonaligner switches_to_aligner aligner_steps nonaligner_steps
     nonaligner_wraps_x aligner_wraps_x nonaligner_wraps_y aligner_wraps_y
