@@ -119,5 +119,6 @@ def submit(job: Job) -> Submission:
                 shutil.rmtree(submission.folder, ignore_errors=True)
                 raise
             submission = _followed_up(submission)
+            workspace.forget_failures({run.name for run in job.runs})  # those runs are waiting again
         workspace.register(job)
     return submission

@@ -9,13 +9,14 @@ launches come to hold one claim, one of them learns of it at its next heartbeat,
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpispp.job.keys import LAUNCH_KEYS
 from mpispp.storage.bookkeeping import decoded, encoded, patiently
+from mpispp.storage.run import Run
 from mpispp.units import seconds
 from mpispp.workflow.control import Scheduler
 from mpispp.workflow.holder import Holder, has_died_here, this_process
@@ -39,9 +40,14 @@ class Heartbeat(NamedTuple):
     interval: float  # the seconds until the next heartbeat
     number: int = 0
     steps: int = 0  # that the holder is to reach
+    recording: Sequence[float] = ()  # how often it samples and stores
     grace: float = 0  # seconds of silence that its largest write may add
     step: int | None = None
     pace: float | None = None  # steps a second
+
+    def will_do(self, run: Run) -> bool:
+        """Whether the holder's file will be what this run asks for."""
+        return self.steps >= run.steps and self.recording == list(run.recording)
 
     def as_bytes(self) -> bytes:
         return encoded(self._asdict()).ljust(_LENGTH)
@@ -125,15 +131,15 @@ class Claims:
         # would take a run from each other for ever.
         self.losses = Counter[str]()
 
-    def take(self, name: str, steps: int = 0, grace: float = 0) -> Claim | None:
+    def take(self, name: str, run: Run | None = None, grace: float = 0) -> Claim | None:
         """The claim, or None if it is held."""
         path, interval = (
             self.workspace.claim_file(name),
             min(self.timeout / BEATS_IN_TIMEOUT, _FIRST_INTERVAL),
         )
-        heartbeat = Heartbeat(
-            os.urandom(8).hex(), self._own, self.timeout, interval, steps=steps, grace=grace
-        )
+        heartbeat = Heartbeat(os.urandom(8).hex(), self._own, self.timeout, interval, grace=grace)
+        if run:
+            heartbeat = heartbeat._replace(steps=run.steps, recording=run.recording)
         try:
             descriptor = patiently(lambda: _create(path))
         except FileExistsError:

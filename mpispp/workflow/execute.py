@@ -4,11 +4,12 @@ An array task begins with its own share, and then helps with the rest. Runs that
 watched, and taken over if those die or fall silent. Whoever finds the job whole collects it.
 """
 
+import itertools
 import logging
 import random
 import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -189,6 +190,7 @@ class _Launch:
         """Tidy the folder of a job that is whole, and bring its ensemble file up to date."""
         job, names = self.job, {run.name for run in self.job.runs}
         with suppress(OSError):  # a finished folder may be read-only
+            on_root(self.comm, lambda: self.workspace.forget_failures(names))
             on_root(self.comm, lambda: clear_leftovers(self.claims, {*names, ENSEMBLE_CLAIM}))
         try:
             if not on_root(self.comm, lambda: is_current(job.output, names)):
@@ -218,7 +220,13 @@ def collect_in_turn(claims: Claims, comm: Comm, control: Control, known: Collect
                 claim = claims.take(ENSEMBLE_CLAIM)
         return claim is not None
 
-    while not on_root(comm, take):
+    for looks in itertools.count():
+        if on_root(comm, take):
+            break
+        if looks == int(_QUIET_WAIT / PAUSE) and comm.rank == 0:
+            log.info(
+                f"waiting for another collector, unless it is silent for {duration_text(claims.timeout)}"
+            )
         time.sleep(PAUSE)
         if reason := next(filter(None, comm.allgather(control.signal())), None):
             raise Interrupted(reason)
@@ -232,7 +240,9 @@ def collect_in_turn(claims: Claims, comm: Comm, control: Control, known: Collect
 def launch(job: Job, comm: Comm, control: Control) -> Outcome:
     """Compute what is missing of the job, and collect once it is whole. Collective."""
     work = _Launch(job, comm, control)
-    share = on_root(comm, lambda: control.scheduler.share(job.shares))
+    share = None
+    with suppress(InputError) if control.wait else nullcontext():  # a launch that does it all needs no share
+        share = on_root(comm, lambda: control.scheduler.share(job.shares))
     work.begin(share)
     if share and not work.tally.stops:
         work.help_others(share)

@@ -41,10 +41,15 @@ def this_process(allocation: str) -> Holder:
     return Holder(node_name(), _machine(), os.getpid(), _birth(os.getpid()), allocation)
 
 
+def _has_rebooted(machine: str) -> bool:
+    (host, *boot), (own_host, *own_boot) = machine.split(" ")[:2], _machine().split(" ")[:2]
+    return host == own_host and not host.startswith("localhost") and boot != own_boot
+
+
 def has_died_here(holder: Holder) -> bool:
     """False for a process on another machine, of which nothing can be seen from here."""
     if holder.machine != _machine():
-        return False
+        return _has_rebooted(holder.machine)
     try:
         os.kill(holder.process, 0)
     except ProcessLookupError:

@@ -12,7 +12,7 @@ class Review(NamedTuple):
     free: list[Task]  # unfinished, and held by nobody
     held: list[Run]
     nodes: list[str]  # of the holders
-    in_live_hands: bool  # each held run's launch has shown life, and is to take it at least as far
+    in_live_hands: bool  # each held run's launch has shown life, and is to store what is asked for
 
 
 def review(runs: Sequence[Run], claims: Claims) -> Review:
@@ -22,7 +22,7 @@ def review(runs: Sequence[Run], claims: Claims) -> Review:
         if sighting := claims.watch(run.name):  # first: a claim goes only after its run's file has come
             held.append(run)
             heartbeat = sighting.heartbeat
-            in_live_hands &= sighting.has_beaten and heartbeat is not None and heartbeat.steps >= run.steps
+            in_live_hands &= sighting.has_beaten and heartbeat is not None and heartbeat.will_do(run)
             nodes |= {heartbeat.holder.node} if heartbeat else set()
         elif (task := claims.workspace.task(run)).needs_work:
             free.append(task)

@@ -90,9 +90,7 @@ class Worker:
         """A run whose file has appeared since the plan is passed over, to be checked later with the rest."""
         with writing_to(self.job.output):
             if task.stored.finished >= 0 or not self._workspace.stamp(task.run.name):
-                self._claim = self._claims.take(
-                    task.run.name, task.run.steps, task.run.disk_bytes / _WRITE_RATE
-                )
+                self._claim = self._claims.take(task.run.name, task.run, task.run.disk_bytes / _WRITE_RATE)
             if not self._claim:
                 self.monitor.tally.cost += task.cost
             elif failure := self._workspace.failure(task.run.name):

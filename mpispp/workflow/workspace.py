@@ -9,7 +9,7 @@ looks undone until `task` opens its files by name.
 
 import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -143,6 +143,11 @@ class Workspace:
 
     def note_failure(self, name: str, failure: Failure) -> None:
         save(self.failure_file(name), failure._asdict())
+
+    def forget_failures(self, names: Container[str]) -> None:
+        for name in self.failures():
+            if name in names:
+                self.failure_file(name).unlink(missing_ok=True)
 
     def leftovers(self) -> dict[str, list[Path]]:
         """For each name that has a claim, drafts or temporary files, those files."""

@@ -11,7 +11,7 @@ from tests.batch.private_slurm import SWEEP, local_cluster, queue
 from tests.cli.launching import call, mpispp, wait_until
 
 SETTINGS = [
-    *("MaxArraySize=10", "SlurmdTimeout=15", "KillWait=120"),
+    *("MaxArraySize=10", "SlurmdTimeout=15"),
     "PartitionName=scavenge Nodes=ALL MaxTime=10 PreemptMode=CANCEL",
 ]
 
@@ -24,6 +24,7 @@ def cluster():
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
             patch.delenv(name)
+        patch.setenv("SLURM_CONF", os.devnull)  # until there is a cluster to ask
         plugin = re.findall(r"--mpi=(\w+)", mpispp("submit", "--dry-run", **SWEEP).stdout)[0]
         patch.setenv("SLURM_MPI_TYPE", plugin)
         patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")

@@ -95,10 +95,14 @@ def finish_and_compare(output, **keys):
 
 
 def revive(node):
+    """SLURM drains a node on which it finds an old attempt of a job that it starts."""
+
+    def is_back():
+        finished(["scontrol", "update", f"NodeName={node}", "State=resume"])
+        return call("sinfo", "--noheader", f"--nodes={node}", "--format=%t") in ("idle", "mix", "alloc")
+
     local_cluster("up", node)
-    wait_until(
-        lambda: call("sinfo", "--noheader", f"--nodes={node}", "--format=%t") in ("idle", "mix", "alloc")
-    )
+    wait_until(is_back)
 
 
 def test_slurm_tells_whether_the_holder_of_a_claim_has_ended():
@@ -171,6 +175,7 @@ def test_a_node_that_hangs_loses_its_run_to_another_and_does_no_harm_when_it_wak
     revive("n1")
     wait_until(lambda: not set(hung) & set(ranks_on("n1")) and stored(output) > before)
     finish_and_compare(output, frame_every=job["frame_every"])
+    revive("n1")
 
 
 @pytest.mark.slow

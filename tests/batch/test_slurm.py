@@ -1,5 +1,6 @@
 """Launching and submitting, against a real SLURM."""
 
+import json
 import os
 import re
 import sys
@@ -24,6 +25,7 @@ from tests.cli.launching import (
     ENDLESS,
     ROOT,
     assert_as_unbroken,
+    assert_same_file,
     call,
     command,
     finished,
@@ -209,3 +211,62 @@ def test_setup_reaches_the_ranks_at_a_site_that_exports_nothing(tmp_path, monkey
     submitted(SWEEP, {"setup": ["export MARK=seen"], "launcher": "srun sh -c 'echo $MARK' -"})
     hurry()
     assert logs(tmp_path / "results/job") == "seen\n"
+
+
+RULE = """
+import numpy as np
+
+def step(me, near, random, *, speed=0.5):
+    return {"angle": np.angle(me.heading + near.heading), "move": speed * me.heading}
+"""
+
+
+def test_submit_freezes_the_rule_the_obstacles_and_the_observables(tmp_path):
+    """One of the runs breaks the rule's limits: it fails alone, once, and with its reason."""
+    files = {
+        "own.py": RULE,
+        "discs.txt": "x y radius\n5 5 2\n",
+        "watch.py": "def ticks(simulation):\n    return simulation.step\n",
+    }
+    for name, text in files.items():
+        Path(name).write_text(text)
+    keys = SYSTEM | {"rule": "own.py", "obstacles": "discs.txt", "observables": "watch.py", "steps": 100}
+    reference, output = run_job(keys, output="reference"), tmp_path / "results/job"
+    array = submitted(keys | {"speed": [0.5, 50]}, {"hold": True})
+    Path("own.py").write_text("open('ran', 'w')")
+    Path("watch.py").write_text("open('ran', 'w')")
+    Path("discs.txt").unlink()
+    assert len(status_of(output).having("waiting")) == 2
+    call("scontrol", "release", array)
+    hurry()
+    (name,), (failed,) = run_names(reference), status_of(output).having("failed")
+    assert_same_file(output / f"runs/{name}.h5", reference / f"runs/{name}.h5")
+    assert "move" in failed.reason and "requeueing" not in logs(output) and not Path("ran").exists()
+
+
+# What `submit` of version 0.1 left in its folder.
+OLD_SCRIPT = """#!/bin/bash
+#SBATCH --output={folder}/task-%a.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+#SBATCH --array=0-1
+
+submission={folder}
+python={python}
+trap : USR1 TERM
+srun --wait=60 "$python" -P -m mpispp run "$submission/job.json"
+"$python" -P -m mpispp.batch.requeue "$submission" $?
+"""
+
+
+def test_a_script_that_version_0_1_queued_runs_and_requeues(tmp_path):
+    keys, output = SYSTEM | {"steps": 100, "replicas": 3}, tmp_path / "out"
+    (folder := output / "slurm/20250101-120000-abcdef").mkdir(parents=True)
+    settings = keys | {"walltime": "0s", "output": str(output), "slurm": {"array_tasks": 2}}
+    record = {"format_version": 1, "name": "job", "settings": settings, "shares": 2}
+    (folder / "job.json").write_text(json.dumps(record | {"starts": {"random": ["random", "", None]}}))
+    (folder / "job.sbatch").write_text(OLD_SCRIPT.format(folder=folder, python=sys.executable))
+    call("sbatch", folder / "job.sbatch")
+    hurry()
+    assert "requeueing" in logs(output)
+    assert_as_unbroken(output, **keys)

@@ -169,6 +169,30 @@ def test_ranks_that_race_on_a_cold_cache_with_a_read_only_install(tmp_path):
     assert_as_unbroken(tmp_path / "two", **SWEEP)
 
 
+@pytest.mark.slow
+def test_a_cache_that_is_full_or_damaged_stops_no_job(tmp_path):
+    def said(name, **faults):
+        env = misbehaving(**faults) | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+        printed = mpispp(**SWEEP, output=tmp_path / name, env=env).stderr
+        assert_as_unbroken(tmp_path / name, **SWEEP)
+        return printed
+
+    assert "cannot keep the compiled kernel" in said("cold-and-full", QUOTA="/kernels/")
+    assert "compiling" in said("cold")
+    assert "compil" not in said("warm-and-full", QUOTA="/kernels/")
+    for path in (files := [path for path in tmp_path.glob("kernels/*/*/*") if path.stat().st_size]):
+        path.write_bytes(b"")
+    said("damaged")
+    assert all(path.stat().st_size for path in files)
+
+
+def test_killed_ranks_leave_nothing_in_shared_memory(tmp_path):
+    with background(command(**SYSTEM, **ENDLESS, output=tmp_path, ranks=2)) as process:
+        process.until(lambda: moving(tmp_path))
+        maps = Path(f"/proc/{process.rank(1)}/maps").read_text().splitlines()
+        assert all(line.endswith("(deleted)") for line in maps if "mpich_shm" in line)
+
+
 def test_one_process_runs_with_no_mpi_library(tmp_path):
     env = WITHOUT_SLURM | {"MPI4PY_LIBMPI": str(tmp_path / "missing.so"), "PMI_RANK": "0"}
     mpispp(**SYSTEM, steps=10, output=tmp_path / "out", env=env)

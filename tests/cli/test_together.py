@@ -1,6 +1,7 @@
 """Several launches on one folder, on file systems that misbehave. Exit code 0 keeps its promise."""
 
 import json
+import os
 import shutil
 import signal
 import sys
@@ -59,7 +60,7 @@ def test_an_array_whose_tasks_differ_in_seed_computes_every_run(tmp_path):
 def test_an_array_task_helps_with_the_rest_and_leaves_only_what_a_live_launch_holds(tmp_path):
     job = SYSTEM | {"steps": 100, "replicas": 6, "output": tmp_path / "out"}
     held = load_job(job, {}).runs[0]
-    claim = Claims(Workspace(job["output"]), Scheduler()).take(held.name, held.steps)
+    claim = Claims(Workspace(job["output"]), Scheduler()).take(held.name, held)
     with background(command(**job), array_task(2)) as task:
         task.until(lambda: "waiting for runs" in task.err)  # for a sign of life
         assert len(run_names(job["output"])) == 5
@@ -67,9 +68,11 @@ def test_an_array_task_helps_with_the_rest_and_leaves_only_what_a_live_launch_ho
         assert task.wait().code == 0 and "1 run still in the hands of live launches" in last_line(task.out)
 
 
-def test_a_launch_that_will_stop_short_is_no_reason_to_leave(tmp_path):
+@pytest.mark.parametrize("other", [{"steps": 50}, {"sample_every": 7}])
+def test_a_launch_that_will_store_something_else_is_no_reason_to_leave(tmp_path, other):
     job = SYSTEM | {"steps": 100, "output": tmp_path / "out"}
-    claim = Claims(Workspace(job["output"]), Scheduler()).take(load_job(job, {}).runs[0].name, steps=50)
+    (run,) = load_job(job, other).runs
+    claim = Claims(Workspace(job["output"]), Scheduler()).take(run.name, run)
     with background(command(**job), array_task(1)) as task:
         task.until(lambda: claim.beat(now=True) and "waiting for runs" in task.err)
         claim.release()
@@ -171,7 +174,7 @@ def test_a_folder_that_one_node_does_not_share_is_named_as_the_cause(tmp_path, w
     ):
         pytest.skip("this machine lets no process mount a private tmpfs")
     program = ["sh", "-c", _UNSHARED, str(tmp_path), sys.executable, "-m", "mpispp"]
-    result = finished(command(*words, tmp_path / "out", ranks=2, program=program))
+    result = finished(command(*words, tmp_path / "out", ranks=2, program=program), {"SLURM_CONF": os.devnull})
     assert result.returncode == (1 if words == ["doctor"] else 2)
     assert (result.stdout + result.stderr).count("is not shared between the nodes") == 1
     assert "not seen on far" in result.stdout + result.stderr and not list(tmp_path.glob(".mpispp*"))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from mpispp.storage.bookkeeping import decoded, encoded
 from mpispp.workflow import claims as module
+from mpispp.workflow import holder
 from mpispp.workflow.claims import Claims, heartbeat_in
 from mpispp.workflow.control import Scheduler
 from mpispp.workflow.workspace import Failure, Workspace
@@ -87,6 +88,23 @@ def test_the_claim_of_a_dead_process_is_free_at_once_but_only_on_this_machine(la
         rewrite_holder(claims, **facts)
         assert bool(claims.watch("run")) == is_held, facts
         claim.release()
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "is_held"),
+    [
+        ("n1 boot-2 pid:1", "n1 boot-1 pid:1", False),
+        ("n1 boot-2 pid:1", "n1 boot-2 pid:2", True),
+        ("n1 boot-2 pid:1", "n2 boot-1 pid:1", True),
+        ("localhost boot-2 pid:1", "localhost boot-1 pid:1", True),
+    ],
+    ids=["before a reboot", "in a container", "on another node", "on a node of the same default name"],
+)
+def test_a_claim_from_before_a_reboot_is_free_at_once(launch, clock, monkeypatch, own, other, is_held):
+    monkeypatch.setattr(holder, "_machine", lambda: own)
+    (claims := launch()).take("run")
+    rewrite_holder(claims, machine=other)
+    assert bool(claims.watch("run")) == is_held
 
 
 def test_the_scheduler_can_declare_a_holder_dead(launch, clock):
