@@ -5,12 +5,11 @@ import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mpispp_analysis.averaging.bootstrap import block_shortfall
 from mpispp_analysis.averaging.checks import check
-from mpispp_analysis.averaging.moments import DERIVED, Moments, moments
+from mpispp_analysis.averaging.error_bars import estimates, times_of
+from mpispp_analysis.averaging.moments import DERIVED
 from mpispp_analysis.averaging.samples import Steady, bridged, interval, stacked
 from mpispp_analysis.averaging.timeseries import autocorrelation_times, first_steady_samples
 from mpispp_analysis.errors import AnalysisError
@@ -18,11 +17,6 @@ from mpispp_analysis.names import BUILT_IN, KINDS, RATES, SLOW_OBSERVABLES
 from mpispp_analysis.reading.points import describe
 from mpispp_analysis.reading.runs import LEADING, Point, Runs, Series, load, points
 
-BLOCK_LENGTH = 8  # in autocorrelation times
-# The fewest and the most blocks of a point. Density relaxes by diffusion, which leaves correlations with a
-# tail too faint to show in their time. Only few, long blocks catch it, and whole replicas are best; but so
-# few may agree by chance, which many short ones do not. The larger error counts.
-LONG_BLOCKS, SHORT_BLOCKS = (4, 10), (16, 64)
 DIAGNOSTICS = ("runs", "samples", "independent_samples", "transient", "autocorrelation_time")
 VERDICT = ("steps_needed", "flags")
 CORRELATIONS = tuple(kind.correlation for kind in KINDS.values())
@@ -92,10 +86,10 @@ def informative(table: pd.DataFrame) -> list[str]:
 def _row(point: Point, transient: int | None, renamed: dict[str, str]) -> dict[str, Any]:
     _, runs, firsts = steady_runs(point, transient)
     steady = Steady.of(runs, firsts, disordered=point.parameters.get("obstacle_density", 0) > 0)
-    times = _times(steady)
+    times = times_of(steady)
     time = float(times[0])
     independent = float(steady.independent(times)[0])
-    found = _estimates(steady, times, point.parameters["particles"])
+    found = estimates(steady, times, point.parameters["particles"])
     dropped = max(int(run["step"][first]) for run, first in zip(runs, firsts, strict=True))
     counts = (len(runs), int(steady.lengths.sum()), round(independent, 1), dropped, time)
 
@@ -106,49 +100,10 @@ def _row(point: Point, transient: int | None, renamed: dict[str, str]) -> dict[s
     for name, value, error in zip([*columns, *DERIVED], found.values, found.errors, strict=True):
         row |= {name: value, f"{name}_error": error}
     flags, needed = check(steady, times, length=max(int(run["step"][-1]) for run in runs))
-    return (
-        row
-        | dict(zip(CORRELATIONS, found.correlations, strict=True))
-        | {"steps_needed": needed, "flags": flags}
-    )
+    row |= dict(zip(CORRELATIONS, found.correlations, strict=True))
+    return row | {"steps_needed": needed, "flags": flags}
 
 
 def _apart(name: str, taken: Collection[str], others: Sequence[str]) -> str:
     """The column of an observable. A user's own name may be any."""
     return _apart(f"{name}_observable", {*taken, *others}, ()) if name in taken else name
-
-
-def _times(steady: Steady) -> np.ndarray:
-    """Each observable's autocorrelation time. All feel the slowest of the system's, however faintly."""
-    times = np.zeros(len(steady.names))
-    rows = steady.checked
-    series = [bridged(values[rows]) for values in steady.series]
-    times[rows] = autocorrelation_times(series, steady.intervals, apart=steady.disordered)
-    return np.maximum(times, times[[name in BUILT_IN for name in steady.names]].max())
-
-
-def _estimates(steady: Steady, times: np.ndarray, particles: int) -> Moments:
-    long, short = (_from_blocks(steady, times, particles, *limits) for limits in (LONG_BLOCKS, SHORT_BLOCKS))
-    independent = steady.independent(times)
-    # A mean that rests on few rare events has a lopsided interval; this factor covers its long side.
-    rarity = np.sqrt(1 + 4 * np.minimum(steady.skewness**2 / independent, 1))
-    rarity = np.append(rarity, rarity[[steady.names.index(name) for name in DERIVED.values()]])
-    errors = np.maximum(long.errors, short.errors)
-    for row in np.flatnonzero(steady.counts.sum(axis=1) < steady.lengths.sum()):  # may fill too few blocks
-        values = np.concatenate([run[row][np.isfinite(run[row])] for run in steady.series])
-        if len(values) > 1:
-            errors[row] = max(errors[row], values.std(ddof=1) / independent[row] ** 0.5)
-    return long._replace(errors=errors * rarity)
-
-
-def _from_blocks(steady: Steady, times: np.ndarray, particles: int, fewest: int, most: int) -> Moments:
-    lengths, runs = steady.lengths, len(steady.series)
-    worth = steady.worth(times[:1])[0]  # the time of the built-in observables
-    blocks = np.maximum(lengths * worth * 2 // BLOCK_LENGTH, -(-fewest // runs))
-    blocks = np.minimum(blocks, np.minimum(lengths, -(-most // runs))).astype(int)
-    if steady.disordered and runs > 1:  # only whole replicas differ in their obstacles
-        blocks[:] = 1
-    found = moments(steady.series, steady.names, blocks, worth / worth.max(), particles)
-    every = np.append(times, np.full(len(DERIVED), times[0]))[:, None] / steady.spacings
-    shortfall = np.average(block_shortfall(lengths, blocks, every), axis=1, weights=lengths * worth)
-    return found._replace(errors=found.errors * shortfall)
