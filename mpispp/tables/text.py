@@ -241,6 +241,16 @@ def _is_filler(head: list[Line], path: Path) -> bool:
     return len(head) > 1 and len(head[1].cells) > 2 and cells[:1] == [str(sum(1 for _ in below))]
 
 
+def _is_row(text: str, header: _Header | None) -> bool:
+    """In a first column of names, "@ann" is a name. Elsewhere such a mark begins a comment."""
+    if not is_comment(text):
+        return True
+    if not header or header.labels[0].name not in ("", "id", "type") or is_comment(header.line.text):
+        return False
+    cells = cells_of(text, header.separator)
+    return len(cells) == len(header.labels) and count_numbers(cells) >= 3
+
+
 def read_text(path: Path) -> Table:
     head = list(islice(numbered_lines(path), _HEAD))
     header, first = _choose(path, head) if head else (None, 0)
@@ -249,7 +259,7 @@ def read_text(path: Path) -> Table:
         first = rows[0].number + 1
 
     def lines() -> Iterator[Line]:
-        return (line for line in numbered_lines(path) if line.number >= first and not is_comment(line.text))
+        return (line for line in numbered_lines(path) if line.number >= first and _is_row(line.text, header))
 
     row = next(lines(), None)
     separator = separator_of(row.text) if row else None

@@ -49,6 +49,7 @@ def rows_of(tmp_path, data):
         f"```csv\n{PLAIN}```\n",
         PLAIN.replace("state\n", "state\n-,-,-,-\n"),
         'note,x,y,angle,state\n"two\nlines, #1",1.5,2.25,-0.5,1\n5" wide,0.001,3,3.125,0\n',
+        "who,x,y,angle,state\n% a remark\n@ann,1.5,2.25,-0.5,1\n#bo,1,1,1,1\nCy,0.001,3,3.125,0\n",
         PLAIN.replace("1.5", "１．５"),
         "| x | y | angle | state |\n|---|---|---|---|\n| 1.5 | 2.25 | -0.5 | 1 |\n|0.001|3|3.125|0|\n",
     ],
