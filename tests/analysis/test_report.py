@@ -3,12 +3,14 @@
 import os
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 import mpispp
+from mpispp.rules.sources import shipped_path
 from mpispp_analysis import load, report, summary
 from mpispp_analysis.cli import main
 from tests.analysis import studies
@@ -76,12 +78,26 @@ def test_the_page_is_self_contained_and_defines_its_symbols(page):
         assert definition in text
 
 
-def test_a_rule_with_frames_and_observables_is_reported_and_its_next_job_extends_it(tmp_path):
-    keys = {"rule": "vicsek", "particles": 200, "density": 1, "aspect": 2, "speed": 0.3, "noise": [0.1, 0.8]}
+def test_a_rule_with_frames_and_observables_is_reported_and_its_next_job_extends_it(tmp_path, monkeypatch):
+    """The rule's file has the name of another that ships, and the report is made from another folder."""
+    (tmp_path / "inputs").mkdir()
+    monkeypatch.chdir(tmp_path / "inputs")
+    shutil.copy(shipped_path("vicsek"), "rods.py")
+    Path("discs.txt").write_text("x y radius\n3 3 1\n")
+    keys = {
+        "rule": "rods.py",
+        "obstacles": "discs.txt",
+        "particles": 200,
+        "density": 1,
+        "aspect": 2,
+        "speed": 0.3,
+        "noise": [0.1, 0.8],
+    }
     own = {"east": lambda simulation: (abs(simulation.particles().angle) < 1)[:3]}
     folder = mpispp.run_job(
         keys, steps=400, sample_every=20, frame_every=20, observables=own, output=tmp_path
     )
+    monkeypatch.chdir(tmp_path)
     text = report(folder).read_text()
     for words in (
         "cannot locate",

@@ -23,7 +23,9 @@ def next_runs(folder, conclusion=None):
     """The runs of the next job, as the simulator reads it."""
     runs = load(folder)
     wanted = [
-        b for sweep in sweeps(summary(runs)) for b in blocks(sweep, runs.select(**sweep.fixed), conclusion)
+        b
+        for sweep in sweeps(summary(runs))
+        for b in blocks(sweep, runs.select(**sweep.fixed), conclusion, folder)
     ]
     (folder / "next.toml").write_text(job_text(wanted, folder, False))
     job = load_job(str(folder / "next.toml").replace("$", "$$"), {})
@@ -89,10 +91,17 @@ def test_the_next_job_lengthens_only_flagged_points_and_keeps_their_settings(tmp
 
 
 @pytest.mark.parametrize("own", [{"upper_threshold": 3.0}, {"upper_threshold": 3.0, "threshold": 3.0}])
-def test_a_rules_parameters_may_be_named_as_the_papers(tmp_path, own):
+def test_a_rule_needs_its_record_and_may_name_its_parameters_as_the_paper_does(tmp_path, own):
     attributes, data = files.run({M0: np.arange(9)}, **studies.VICSEK)
     del attributes["threshold"]
-    report(files.write_folder(tmp_path, [(attributes | own, data)]))
+    files.write_folder(tmp_path, [(attributes | own, data)])
+    assert "records no file for the rule" in report(tmp_path).read_text()
+    assert not (tmp_path / "report-next.toml").exists()
+
+    (tmp_path / "jobs").mkdir()
+    (tmp_path / "jobs/damaged.json").write_text('{"rules": {"a": 1}}')
+    (tmp_path / "jobs/job.json").write_text('{"rules": {"vicsek": ["vicsek", "1f", {}, "vicsek"]}}')
+    report(tmp_path)
     assert "upper_threshold = 3.0" in (tmp_path / "report-next.toml").read_text()
 
 

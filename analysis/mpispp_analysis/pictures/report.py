@@ -30,7 +30,7 @@ from mpispp_analysis.reading.points import describe, parameter_columns, varying
 from mpispp_analysis.reading.runs import Point, Runs, points
 from mpispp_analysis.results import Result, contents, readable
 from mpispp_analysis.study.conclusion import Conclusion, conclude
-from mpispp_analysis.study.next_job import Block, blocks, job_text
+from mpispp_analysis.study.next_job import HEADER, Block, blocks, job_text
 from mpispp_analysis.study.sweeps import Sweep, sweeps
 from mpispp_analysis.writing import replacing
 
@@ -62,7 +62,7 @@ def report(
     for sweep in every:
         own = runs.select(**sweep.fixed)
         parts.append(Part(sweep, own, conclude(sweep, own, transient) if len(every) <= MOST_SWEEPS else None))
-    wanted = [block for part in parts for block in blocks(*part)]
+    wanted, hindrances = _wanted(parts, folder)
     job = job_text(wanted, folder.resolve(), _has_own_observables(table)) if wanted else ""
     job_path = path.with_name(f"{path.stem}-next.toml")
 
@@ -70,6 +70,7 @@ def report(
         sections = [
             *_conclusions(parts, runs, table),
             *_next_runs(wanted, job, job_path, runs),
+            page.remarks(hindrances, "note"),
             *_settings(runs, table),
             *_averages(parts, table),
             *(section for part in parts for section in _fits(part)),
@@ -80,7 +81,21 @@ def report(
     if job and path.is_file():
         with replacing(job_path) as draft:
             draft.write_text(job, "utf-8", "replace")
+    elif job_path.is_file() and job_path.read_bytes().startswith(HEADER.encode()):  # of an earlier report
+        job_path.unlink()
     return path
+
+
+def _wanted(parts: Sequence[Part], folder: Path) -> tuple[list[Block], list[str]]:
+    """The blocks of the next job, and why any sweep has none."""
+    wanted: list[Block] = []
+    hindrances = []
+    for part in parts:
+        try:
+            wanted += blocks(*part, folder)
+        except AnalysisError as error:
+            hindrances.append(f"No next job was written for some runs, since {error}. Extend your own job.")
+    return wanted, list(dict.fromkeys(hindrances))
 
 
 def _drawn(draw: Callable[[Axes], object], size: tuple[float, float] = PANEL) -> Figure:

@@ -16,6 +16,7 @@ from mpispp_analysis.fits.curves import FEWEST_SIZES
 from mpispp_analysis.reading.points import parameter_columns
 from mpispp_analysis.reading.runs import Runs
 from mpispp_analysis.study.conclusion import Conclusion
+from mpispp_analysis.study.sources import recorded_sources, sources_of
 from mpispp_analysis.study.sweeps import Sweep
 
 MOST_DOUBLINGS = 4  # of a run's length in one go: an estimate from so short a run says little
@@ -28,6 +29,7 @@ UP_TO_ONE = (
     "quenched_fraction",
     "speed",
 )
+HEADER = "# Written by mpispp-analysis report, which replaces it each time. Copy it before you edit it."
 CADENCE = {"sample_every": 100, "frame_every": 0, "field_every": 0, "field_cell": 1.0}  # with the defaults
 
 
@@ -39,9 +41,12 @@ class Block(NamedTuple):
     cost: float
 
 
-def blocks(sweep: Sweep, runs: Runs, conclusion: Conclusion | None) -> list[Block]:
-    """Longer runs for the flagged points, and then the new points that the fits ask for."""
-    points = list(_points(sweep, runs))
+def blocks(sweep: Sweep, runs: Runs, conclusion: Conclusion | None, folder: Path) -> list[Block]:
+    """Longer runs for the flagged points, and then the new points that the fits ask for.
+
+    Raises if no job file can name what the runs in `folder` were made from.
+    """
+    points = list(_points(sweep, runs, recorded_sources(folder)))
     advice = conclusion and (conclusion.advice or _larger(sweep, conclusion))
     return [*_longer(sweep, points), *(_new(sweep, points, advice) if advice else ())]
 
@@ -54,11 +59,11 @@ class _Point(NamedTuple):
     replicas: int
 
 
-def _points(sweep: Sweep, runs: Runs) -> Iterator[_Point]:
+def _points(sweep: Sweep, runs: Runs, recorded: dict[str, str]) -> Iterator[_Point]:
     parameters = parameter_columns(sweep.table)
     groups = runs.table.groupby(parameters, dropna=False)
     for row, (_, own) in zip(sweep.table.to_dict("records"), groups, strict=True):
-        keys = {key: row[key] for key in parameters if _is_key(key, row)}
+        keys = {key: row[key] for key in parameters if _is_key(key, row)} | sources_of(row, recorded)
         longest = own.loc[own["steps"].idxmax()]
         keys |= {key: longest[key] for key, default in CADENCE.items() if longest[key] != default}
         steps, replicas = int(longest["steps"]), int(own["replica"].max()) + 1
@@ -137,7 +142,7 @@ def job_text(wanted: Sequence[Block], output: Path, own_observables: bool) -> st
     each = [{key: _toml(value) for key, value in block.keys.items()} for block in wanted]
     shared = {key: text for key, text in each[0].items() if all(keys.get(key) == text for keys in each)}
     shared.pop("particles", None)  # so that no block is empty
-    lines = ["# Written by mpispp-analysis report, which replaces it each time. Copy it before you edit it."]
+    lines = [HEADER]
     lines += ['# Add your own observables again, as in: observables = "mine.py"'] * own_observables
     lines += [f"output = {_toml(str(output))}", *(f"{k} = {text}" for k, text in shared.items())]
     for block, keys in zip(wanted, each, strict=True):
