@@ -8,6 +8,7 @@ Prints a row for each family as soon as it is done.
 import argparse
 from collections.abc import Callable, Sequence
 from time import process_time
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,9 +51,23 @@ CASES = {
 }
 
 
-def row(name: str, seeds: int) -> list[str]:
-    """Coverage is that of the sound results, and each figure is that of the worst parameter."""
-    kind, fit, truth = CASES[name]
+class Tally(NamedTuple):
+    """Shares of the seeds, then of the sound results for the parameter that does worst."""
+
+    sound: float
+    refused: float
+    within_one: float
+    beyond_three: float
+    errors: list[float]
+    slowest: float
+
+    def cells(self) -> list[str]:
+        shares = ["" if np.isnan(share) else f"{share:.0%}" for share in self[:4]]
+        return [*shares, ", ".join(f"{error:.2g}" for error in self.errors), f"{self.slowest:.1f}"]
+
+
+def tally(name: str, seeds: int) -> Tally:
+    _, fit, truth = CASES[name]
     sound, refused, slowest = [], 0, 0.0
     for seed in range(seeds):
         began = process_time()
@@ -62,16 +77,13 @@ def row(name: str, seeds: int) -> list[str]:
         except AnalysisError:
             refused += 1
         slowest = max(slowest, process_time() - began)
-    coverage = ["", "", ""]
-    if sound and truth:
-        values, errors = np.moveaxis(np.array(sound), -1, 0)
-        misses = abs(values - list(truth.values())) / errors
-        coverage = [
-            f"{(misses <= 1).mean(axis=0).min():.0%}",
-            f"{(misses > 3).mean(axis=0).max():.0%}",
-            ", ".join(f"{error:.2g}" for error in np.median(errors, axis=0)),
-        ]
-    return [name, kind, f"{len(sound) / seeds:.0%}", f"{refused / seeds:.0%}", *coverage, f"{slowest:.1f}"]
+    if not (sound and truth):
+        return Tally(len(sound) / seeds, refused / seeds, np.nan, np.nan, [], slowest)
+    values, errors = np.moveaxis(np.array(sound), -1, 0)
+    misses = abs(values - list(truth.values())) / errors
+    within_one, beyond_three = (misses <= 1).mean(axis=0).min(), (misses > 3).mean(axis=0).max()
+    medians = np.median(errors, axis=0).tolist()
+    return Tally(len(sound) / seeds, refused / seeds, within_one, beyond_three, medians, slowest)
 
 
 if __name__ == "__main__":
@@ -83,4 +95,4 @@ if __name__ == "__main__":
         parser.error(f"no family {', '.join(unknown)}; --help lists them")
     print("|", " | ".join(HEADER), "|\n" + "|---" * len(HEADER) + "|")
     for name in args.names or CASES:
-        print("|", " | ".join(row(name, args.seeds)), "|", flush=True)
+        print("|", " | ".join([name, CASES[name][0], *tally(name, args.seeds).cells()]), "|", flush=True)

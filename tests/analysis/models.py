@@ -47,10 +47,6 @@ def sweep_runs(rng, replicas=2, samples=2000, time=4):
     return runs
 
 
-def covers(estimate, truth):
-    return abs(estimate.value - truth) <= estimate.error
-
-
 def assert_near(estimate, truth, error):
     """Within three of its own errors, which may not be larger than `error`."""
     assert abs(estimate.value - truth) <= 3 * estimate.error <= 3 * error, f"{estimate} is not {truth}"

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.validation import tally
 from mpispp_analysis import collapse, scaling, summary
 from tests.analysis import files, models
+from tests.analysis.families import DEVELOPMENT
 from tests.analysis.files import M0
 from tests.analysis.models import TRUTH
 
@@ -40,21 +42,28 @@ def test_means(tmp_path, replicas, samples, time, tail):
 
 
 @pytest.mark.slow
-def test_scaling_and_collapse(tmp_path):
-    rng, hits = np.random.default_rng(0), []
+def test_scaling_and_collapse_from_time_series(tmp_path):
+    """Their errors also allow for corrections, which these data lack, so they cover more often than 68%."""
+    rng, misses = np.random.default_rng(0), []
     collapsed = {
         "critical_point": TRUTH["critical_point"],
         "one_over_nu": 1 / TRUTH["nu"],
         "exponent": 1 - TRUTH["beta_over_nu"],
     }
-    for _ in range(SETS):
+    for _ in range(40):
         table = summary(files.write_ensemble(tmp_path / "ensemble.h5", models.sweep_runs(rng)))
-        fits = {"scaling": (scaling(table), TRUTH), "collapse": (collapse(table, column=M0), collapsed)}
-        hits.append(
-            {
-                f"{method} {name}": models.covers(getattr(fit, name), truth)
-                for method, (fit, truths) in fits.items()
-                for name, truth in truths.items()
-            }
-        )
-    assert_covered({name: [each[name] for each in hits] for name in hits[0]})
+        fits = ((scaling(table), TRUTH), (collapse(table, column=M0), collapsed))
+        pairs = [(getattr(fit, name), truth) for fit, truths in fits for name, truth in truths.items()]
+        misses.append([abs(value - truth) / error for (value, error), truth in pairs])
+    typical = np.quantile(misses, 0.68, axis=0)
+    assert np.max(misses) < 3 and (typical > 0.15).all() and (typical < 1).all(), typical
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["plain", "corrected", "wide", "chain", "essential", "crossover"])
+def test_families_meet_the_targets_of_the_validation(name):
+    found = tally(name, seeds=30)
+    if DEVELOPMENT[name].truth is None:
+        assert found.sound <= 0.05
+    else:
+        assert found.sound >= 0.9 and found.within_one >= 0.58 and found.beyond_three <= 1 / 30

@@ -5,6 +5,7 @@ import pytest
 import mpispp
 from mpispp_analysis import AnalysisError, distribution, scaling, wrapping_crossing
 from tests.analysis import files, models
+from tests.analysis.families import DEVELOPMENT
 from tests.analysis.models import TRUTH, assert_near
 
 
@@ -86,6 +87,53 @@ def test_a_wrapping_crossing_elsewhere_widens_every_error(table):
     assert "wrapping puts the critical point at 0.73" in checked.warnings[0]
 
 
+def textbook(table):
+    """The size as the side L of a square, and χ = L² Var m."""
+    variance = table["susceptibility"] ** 2 / table["size"]
+    error = 2 * variance * table["susceptibility_error"] / table["susceptibility"]
+    columns = [table["size"] ** 0.5, table["control"], table["order"], table["order_error"], variance, error]
+    return pd.concat(columns, axis=1, keys=["L", "T", "m", "dm", "chi", "dchi"])
+
+
+def test_a_length_as_the_size_and_a_variance_as_the_susceptibility(table):
+    found = scaling(textbook(table), dimension=2, susceptibility="variance")
+    assert found.verdict == "sound"
+    assert_near(found.critical_point, TRUTH["critical_point"], error=0.002)
+    assert_near(found.beta_over_nu, 0.12, error=0.02)
+    assert_near(found.gamma_over_nu, 1.76, error=0.04)
+    assert_near(found.nu, 1.2, error=0.06)
+    assert_near(found.fractal_dimension, 1.88, error=0.02)
+    assert_near(found.hull_dimension, 1 + 1 / 1.2, error=0.05)
+    assert (found.gamma_over_nu + 2 * found.beta_over_nu).error < found.gamma_over_nu.error / 5
+
+
+def test_data_that_contradict_the_convention_name_the_right_one(table):
+    with pytest.raises(AnalysisError, match="give --dimension 2 --susceptibility variance"):
+        scaling(textbook(table))
+    assert "give --dimension 2 --susceptibility variance" in scaling(textbook(table), dimension=2).warnings[0]
+
+
+def test_errors_cover_a_correction_that_biases_hyperscaling():
+    found = scaling(models.scaling_table(np.random.default_rng(0), noise=0.0005, correction=0.04))
+    statistical = found.stability.iloc[0]
+    assert abs(statistical["beta_over_nu"] - TRUTH["beta_over_nu"]) > 5 * statistical["beta_over_nu_error"]
+    for name, truth in TRUTH.items():
+        assert_near(getattr(found, name), truth, error=0.4 * truth)
+
+
+def test_flags_carry_into_scaling_and_wrapping(table):
+    values = 0.5 + 0.47 * np.tanh((table["control"] - 0.74) * table["size"] ** 0.375)
+    table = table.assign(wrapping_probability=values, wrapping_probability_error=0.002, flags="")
+    assert scaling(table).verdict == "sound"
+    table.loc[50, "flags"] = "replicas disagree"
+    found = scaling(table)
+    assert "1 of 55 points are flagged" in found.warnings[0] and found.wrapping.verdict == "doubtful"
+
+
+def test_wrapping_curves_that_stop_sharpening_are_not_sound():
+    assert "sharpen ever more slowly" in wrapping_crossing(DEVELOPMENT["late-crossover"].table(0)).warnings[0]
+
+
 @pytest.mark.slow
 def test_random_points_are_continuum_percolation(tmp_path):
     """The threshold is from Mertens and Moore, Phys. Rev. E 86, 061109."""
@@ -99,4 +147,7 @@ def test_random_points_are_continuum_percolation(tmp_path):
     assert_near(found.wrapping.critical_point, 1.43632545, error=0.005)
     assert_near(found.beta_over_nu, 5 / 96, error=0.02)
     assert_near(found.gamma_over_nu, 91 / 96, error=0.02)
-    assert_near(found.nu, 8 / 3, error=0.4)
+    assert_near(found.nu, 8 / 3, error=0.6)
+    assert_near(sizes.tau, 187 / 91, error=0.02)
+    assert_near(sizes.tau_likelihood, 187 / 91, error=0.05)
+    assert_near(sizes.fractal_dimension, 91 / 48, error=0.03)

@@ -16,7 +16,7 @@ from mpispp_analysis.fits.gather import gather
 from mpispp_analysis.fits.ladder import FEWEST_DEGREES
 from mpispp_analysis.fits.master_curve import SPLINE_TERMS, Bounds, Points
 from mpispp_analysis.fits.model_average import log_evidence
-from mpispp_analysis.fits.solution import Solution, solve_or_assume
+from mpispp_analysis.fits.solution import Solution, or_dimensionless, solve
 from mpispp_analysis.reading.columns import Columns
 from mpispp_analysis.results import Result, as_row, shown
 
@@ -88,9 +88,13 @@ def fit_collapse(
     *,
     guess: Sequence[float] | None = None,
     all_sizes: bool = False,
+    checking: bool = False,
     notes: Sequence[str] = (),
 ) -> Collapse:
-    """The collapse of sorted curves. Errors of NaN throughout mean that the data have none."""
+    """The collapse of sorted curves. Errors of NaN throughout mean that the data have none.
+
+    When it is `checking` another fit, the value is never assumed to be dimensionless.
+    """
     notes, weighted = list(notes), bool(table["error"].notna().any())
     exact = table["error"] == 0
     if 2 * exact.sum() > len(table):
@@ -102,11 +106,19 @@ def fit_collapse(
     table = from_size(table[~exact], None)
     points = Points(*table[list(Points._fields)].to_numpy().T)
     choices = Choices(_bounds(points, fixed), _omegas(correction), float(np.ptp(points.control)))
+    found = inherited(table)
     try:
-        solution = solve_or_assume(points, choices, all_sizes, guess)
+        solution = solve(points, choices, all_sizes, guess)
+        if not checking:
+            solution = or_dimensionless(solution, points, all_sizes)
+        # Flagged points cannot show that there is no transition, either.
+        if solution.failure and not (found and solution.estimates[1].value > 0):
+            raise AnalysisError(solution.failure)
     except AnalysisError as error:
-        raise error.advising(advice_for([Need.RANGE], table)) from None
-    found = [*inherited(table), *solution.doubts]
+        needs = [Need.RANGE, *(doubt.need for doubt in found)]
+        raise AnalysisError(". ".join(map(str, [error, *found]))).advising(advice_for(needs, table)) from None
+    found += [Doubt(solution.failure, Need.RANGE)] if solution.failure else []
+    found += solution.doubts
     if solution.best.shared_noise > 1:
         notes.append("neighbouring points share their noise, as after reweighting; the errors allow for it")
     omega = None if not correction else Estimate(float(correction), 0.0)
@@ -123,7 +135,7 @@ def cross_check(
     """A collapse of another fit's curves. It tests their power law, so its doubts are that fit's too."""
     points = points.drop(columns="flags", errors="ignore")
     try:
-        joint = fit_collapse(points[points["error"] != 0], (None, None, exponent), guess=guess)
+        joint = fit_collapse(points[points["error"] != 0], (None, None, exponent), guess=guess, checking=True)
     except AnalysisError as error:
         return None, [Doubt(f"the joint collapse does not confirm this: {error}")]
     return joint, [doubt._replace(reason=f"in the joint collapse, {doubt.reason}") for doubt in joint.doubts]

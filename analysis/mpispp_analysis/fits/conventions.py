@@ -57,13 +57,14 @@ class Convention:
         others = [Convention(dimension, kind) for dimension in range(1, 7) for kind in POWERS]
         excesses = {each: estimate(each.excess(beta_over_nu, gamma_over_nu)) for each in (self, *others)}
         own, nearest = excesses[self], min(excesses, key=lambda each: abs(excesses[each].value))
-        if not abs(own.value) > max(3 * own.error, 0.01 * self.dimension):
+        other = excesses[nearest]
+        rival = abs(other.value) < max(other.error, abs(own.value) / 3)
+        if not abs(own.value) > max((2.5 if rival else 3) * own.error, 0.01 * self.dimension):
             return []
         reason = (
             f"the data contradict {self}: where the order collapses, β/ν = {estimate(beta_over_nu)} and "
             f"γ/ν = {estimate(gamma_over_nu)}, which is not {self.relation}"
         )
-        other = excesses[nearest]
         if nearest == self or abs(other.value) > max(3 * other.error, abs(own.value) / 3):
             return [Doubt(f"{reason}; check how the size and χ are defined, or use `collapse`")]
         reason += f" but {nearest.relation}; if that is how the size and χ are defined, give {nearest}"

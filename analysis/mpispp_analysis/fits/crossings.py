@@ -80,8 +80,9 @@ def crossings(
         notes.append("the data have no errors, so their scatter about a collapse sets those of the result")
     deviates, sizes = noise(len(points)), points["size"].to_numpy()
     every = np.array(list(pairwise(np.unique(sizes))))
+    near = joint.critical_point.value if joint else None
     masks = [np.isin(sizes, pair) for pair in every]
-    draws = np.stack([_crossing(points[rows], deviates[:, rows]) for rows in masks], axis=-1)
+    draws = np.stack([_crossing(points[rows], deviates[:, rows], near) for rows in masks], axis=-1)
     each = [[estimate(quantity[:, k]) for quantity in draws] for k in range(len(every))]
     crossing = np.array([np.isfinite(place.value) for place, _, _ in each])
     if crossing.sum() < 2:
@@ -153,7 +154,7 @@ def _slope_law(small: np.ndarray, large: np.ndarray, omega: float) -> np.ndarray
     return (small**-omega - large**-omega) / np.log(large / small)
 
 
-def _crossing(pair: pd.DataFrame, deviates: np.ndarray) -> np.ndarray:
+def _crossing(pair: pd.DataFrame, deviates: np.ndarray, near: float | None) -> np.ndarray:
     """Draws of the place, the value and the effective 1/ν where two sizes cross; NaN if they do not."""
     ranges = pair.groupby("size")["control"].agg(["min", "max", "count"])
     none = np.full((3, len(deviates)), np.nan)
@@ -161,23 +162,32 @@ def _crossing(pair: pd.DataFrame, deviates: np.ndarray) -> np.ndarray:
         return none
     grid, sizes, draws, errors = smooth(pair, deviates)
     apart = (draws[..., 1] - draws[..., 0]) / np.linalg.norm(errors, axis=1)
+    apart *= -_direction(grid, draws[0, :, 1], near)
     significance = apart[0] / apart[1:].std(axis=0).clip(0.3)
-    # Of several crossings, as beside a dip of the Binder cumulant, the one that parts the curves most counts.
-    falls, rises = (
-        np.minimum(np.maximum.accumulate(each), np.maximum.accumulate(-each[::-1])[::-1])
-        for each in (significance, -significance)
+    parting = np.minimum(
+        np.maximum.accumulate(significance), np.maximum.accumulate(-significance[::-1])[::-1]
     )
-    if max(falls.max(), rises.max()) < CLEAR:
+    if parting.max() < CLEAR:
         return none
-    sign, parting = (1, falls) if falls.max() > rises.max() else (-1, rises)
     between = np.flatnonzero(parting == parting.max())
     stretch = slice(max(between[0] - 10, 0), between[-1] + 11)
-    places = falling_root(grid[stretch], sign * apart[:, stretch])
+    places = falling_root(grid[stretch], apart[:, stretch])
     slopes = at(grid, np.gradient(draws, axis=1), places)
     ratio = slopes[:, 1] / np.where(slopes.prod(axis=1) > 0, slopes[:, 0], np.nan)
     return np.array(
         [places, at(grid, draws, places).mean(axis=1), np.log(ratio) / np.log(sizes[1] / sizes[0])]
     )
+
+
+def _direction(grid: np.ndarray, curve: np.ndarray, near: float | None) -> float:
+    """Whether the curve rises: near the critical point if that is known, or else overall.
+
+    The larger size is the steeper in this direction, which tells the crossing from those beside a dip.
+    """
+    if near is None or not grid[0] < near < grid[-1]:
+        return float(np.sign(curve[-1] - curve[0]))
+    reach = np.ptp(grid) / 30
+    return float(np.sign(np.diff(np.interp([near - reach, near + reach], grid, curve))[0]))
 
 
 def _extrapolated(
@@ -194,11 +204,12 @@ def _extrapolated(
         return UNKNOWN, 1.0, lambda small, _: np.full(len(small), np.nan)
     pairs, draws, errors, unit = pairs[known], draws[:, known], errors[known], pairs[0, 0]
     covariance = correlations(draws) * np.outer(errors, errors)
+    small, large = pairs.T / unit
     fits = []
     for first in range(len(pairs) - 1):
         precision, values = inverse(covariance[first:, first:]), draws[0, first:]
         for omega in omegas:
-            design = np.column_stack([np.ones(len(values)), law(*pairs[first:].T / unit, omega)])
+            design = np.column_stack([np.ones(len(values)), law(small[first:], large[first:], omega)])
             spread = inverse(design.T @ precision @ design)
             limit, amplitude = solution = spread @ design.T @ precision @ (values - values[-1])
             residuals = values - values[-1] - design @ solution

@@ -180,12 +180,12 @@ def _not_critical(sizes: np.ndarray, moments: np.ndarray, epsilon_1: Estimate) -
     """Off a critical point the cutoff ⟨m³⟩/⟨m²⟩ saturates, or comes to grow as N."""
     local = np.diff(moments[1] - moments[0], axis=1) / np.diff(np.log(sizes))
     change = estimate(local[:, -1] - local[:, -3:-1].mean(axis=1))
-    if not 0.75 < epsilon_1.value < 1 - 2 * epsilon_1.error:
-        reason = f"with ε1 = {epsilon_1} this is not clearly a critical point, where the largest clusters"
-        yield Doubt(f"{reason} grow just slower than N", Need.CONTROLS)
-    elif abs(change.value) > max(3 * change.error, 0.02):
+    if abs(change.value) > max(3 * change.error, 0.02):
         reason = f"the largest clusters grow as no power of N: at the largest size ε1 changes by {change}"
         yield Doubt(reason, Need.CONTROLS)
+    elif not 0.75 < epsilon_1.value < 1 - 2 * epsilon_1.error:
+        reason = f"with ε1 = {epsilon_1} this is not clearly a critical point, where the largest clusters"
+        yield Doubt(f"{reason} grow just slower than N", Need.CONTROLS)
 
 
 def _no_power_law(law: PowerLaw | None, tau: Estimate) -> Iterator[Doubt]:

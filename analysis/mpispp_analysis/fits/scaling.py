@@ -100,7 +100,9 @@ def scaling(
         # Hyperscaling is in question here, so it must not supply the guess.
         joint, unconfirmed = cross_check(order)
         if joint:
-            found += convention.tested(*_exponents_at(joint, solutions[max(0, len(sizes) - 3)], grid, sign))
+            found += convention.tested(
+                *_exponents_at(joint, solutions[np.searchsorted(sizes, joint.min_size)], grid, sign)
+            )
     try:
         notes += [*left_out, *_crossings(best, grid, sign, control, convention)]
     except AnalysisError as error:

@@ -35,6 +35,27 @@ class Solution(NamedTuple):
     def best(self) -> Rung:
         return self.rungs[self.weights.argmax()]
 
+    @property
+    def failure(self) -> str | None:
+        """Why the estimates are no answer, if they are none."""
+        control, span, (critical, one_over_nu, _) = self.points.control, _span(self.points), self.estimates
+        reached = self.best.choices.bounds.reached(self.best.fit.coefficients)
+        if critical.error and (reached[0] or not control.min() < critical.value < control.max()):
+            return f"no transition in range: the best critical point is at an end of the data, {span}"
+        slopes = (rung.average.estimates[1] for rung in self.rungs)
+        if (
+            reached[2]
+            or not 0 < one_over_nu.value <= 10
+            or all(3 * error >= value for value, error in slopes)
+        ):
+            return f"no transition in range: {span} the curves do not sharpen as a power of the size"
+        if not critical.error < np.ptp(control):
+            return (
+                f"no transition is resolved: the critical point would be {critical} and 1/ν {one_over_nu}; "
+                "widen the range, or add sizes or statistics"
+            )
+        return None
+
 
 def solve(
     points: Points, choices: Choices, all_sizes: bool, guess: Sequence[float] | None = None
@@ -65,40 +86,27 @@ def solve(
         reason = f"the curves collapse only if their errors are {factor:.2g} times larger, as assumed"
         found.append(Doubt(f"{reason}; check the errors, or add larger sizes"))
     suspect = list(outlier(points, start, choices.bounds)) if found else []
-    solution = Solution(points, noise, rungs, weights, estimates, suspect + found)
-    _refuse_failure(solution)
-    return solution
+    return Solution(points, noise, rungs, weights, estimates, suspect + found)
 
 
-def solve_or_assume(
-    points: Points, choices: Choices, all_sizes: bool, guess: Sequence[float] | None = None
-) -> Solution:
-    """As `solve`, but curves that cross are taken to be dimensionless if nothing else locates the transition.
+def or_dimensionless(solution: Solution, points: Points, all_sizes: bool) -> Solution:
+    """If the solution does not locate the transition, but the curves cross, the one with an exponent of 0.
 
     Curves that are nearly straight can trade the exponent for the critical point, which leaves both open.
     """
-    try:
-        solution = solve(points, choices, all_sizes, guess)
-    except AnalysisError:
-        if (assumed := _as_dimensionless(points, choices, all_sizes)) is None:
-            raise
-        return assumed
-    located = all(doubt.need is not Need.RANGE for doubt in solution.doubts)
-    return solution if located else _as_dimensionless(points, choices, all_sizes) or solution
-
-
-def _as_dimensionless(points: Points, choices: Choices, all_sizes: bool) -> Solution | None:
-    noise = np.nan_to_num(points.error, nan=np.ptp(points.value) / 200)
-    if not (choices.bounds.free[2] and cross(points._replace(error=noise))):
-        return None
+    choices = solution.best.choices
+    located = not solution.failure and all(doubt.need is not Need.RANGE for doubt in solution.doubts)
+    if located or not choices.bounds.free[2] or not cross(solution.points):
+        return solution
     bounds = Bounds(choices.bounds.low * [1, 1, 0], choices.bounds.high * [1, 1, 0])
     try:
-        solution = solve(points, choices._replace(bounds=bounds), all_sizes)
+        assumed = solve(points, choices._replace(bounds=bounds), all_sizes)
     except AnalysisError:
-        return None
+        return solution
+    if assumed.failure or assumed.noise > 1:
+        return solution
     reason = "the data hardly fix a critical point unless the value is dimensionless, as was assumed"
-    doubt = Doubt(f"{reason}; if it is, say so with --exponent 0")
-    return solution._replace(doubts=[doubt, *solution.doubts]) if solution.noise == 1 else None
+    return assumed._replace(doubts=[Doubt(f"{reason}; if it is, say so with --exponent 0"), *assumed.doubts])
 
 
 def _start(points: Points, choices: Choices) -> np.ndarray:
@@ -140,25 +148,3 @@ def _with_assumed_errors(points: Points, start: np.ndarray, choices: Choices) ->
 
 def _span(points: Points) -> str:
     return f"from {points.control.min():.6g} to {points.control.max():.6g}"
-
-
-def _refuse_failure(solution: Solution) -> None:
-    control, best, span = solution.points.control, solution.best, _span(solution.points)
-    critical, one_over_nu, _ = solution.estimates
-    reached = best.choices.bounds.reached(best.fit.coefficients)
-    if critical.error and (reached[0] or not control.min() < critical.value < control.max()):
-        raise AnalysisError(
-            f"no transition in range: the best critical point is at an end of the data, {span}"
-        )
-    sharpen = any(
-        3 * error < value for value, error in (rung.average.estimates[1] for rung in solution.rungs)
-    )
-    if reached[2] or not (sharpen and 0 < one_over_nu.value <= 10):
-        raise AnalysisError(
-            f"no transition in range: {span} the curves do not sharpen as a power of the size"
-        )
-    if not critical.error < np.ptp(control):
-        raise AnalysisError(
-            f"no transition is resolved: the critical point would be {critical} and 1/ν {one_over_nu}; "
-            "widen the range, or add sizes or statistics"
-        )

@@ -65,7 +65,8 @@ def wrapping_crossing(
 
     `data` is results, their summary, or a table like those of `collapse`.
     """
-    table, name, notes = averages(data), kind_of(clusters).wrapping, []
+    table, name = averages(data), kind_of(clusters).wrapping
+    notes: list[str] = []
     if not columns and (is_summary(table) or name in table):
         table = from_size(table, min_size)
         control = swept_control(table, control)
