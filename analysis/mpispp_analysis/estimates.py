@@ -65,6 +65,9 @@ class Estimate(_Pair):
             return "not determined"
         if not 0 < self.error < math.inf:
             return f"{self.value:.6g}"
+        if self.error < 1e-11 and abs(self.value) < 1e-4:
+            power = math.floor(math.log10(max(abs(self.value), self.error)))
+            return f"{Estimate(self.value / 10.0**power, self.error / 10.0**power)}e{power}"
         decimals = min(12, max(0, 1 - int(f"{self.error:.1e}".split("e")[1])))
         digits = f"{self.error:.1f}" if decimals == 1 else f"{self.error * 10**decimals:.0f}"
         return f"{self.value:.{decimals}f}({digits})"

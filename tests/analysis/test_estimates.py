@@ -25,6 +25,7 @@ def test_the_estimates_of_one_fit_keep_their_correlation():
 def test_an_estimate_is_still_a_pair():
     value, error = estimate = Estimate(0.7405, 0.0052)
     assert (value, error) == estimate and str(estimate) == "0.7405(52)"
+    assert str(1e-12 * estimate) == "7.405(52)e-13"
 
 
 @pytest.mark.parametrize("seed", range(5))

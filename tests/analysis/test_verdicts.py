@@ -85,7 +85,7 @@ def test_flags_of_the_points_carry_into_the_fit():
 
 
 def test_flagged_points_cannot_show_that_there_is_no_transition():
-    table = Family("", "", lambda size, t: t**size, grid(0.7, 0.99, 20), 0.003).table(0)
+    table = Family("", "", lambda size, t: t**size, grid(0.7, 0.99, 20), 0.003).table(1)
     with pytest.raises(AnalysisError, match="at an end of the data"):
         collapse(table)
     flagged, cause, *_ = collapse(table.assign(flags="still drifts")).warnings
@@ -97,6 +97,15 @@ def test_errors_that_are_too_small_are_scaled_up_and_named():
     found = collapse(table.assign(error=table["error"] / 3))
     assert re.search(r"errors are (2.[6-9]|3(.[0-3])?) times", found.warnings[-1]) and found.p_value < 1e-9
     assert found.one_over_nu.error == pytest.approx(collapse(table).one_over_nu.error, rel=0.3)
+
+
+def test_curves_that_do_not_overlap_prove_nothing():
+    assert "hardly overlap" in reasons(table_of("plain"), one_over_nu=10)
+
+
+def test_sizes_that_span_many_decades():
+    table = table_of("plain")
+    assert_near(collapse(table.assign(size=table["size"] ** 6)).one_over_nu, 1 / 6, error=0.003)
 
 
 def test_a_mistyped_value_is_named():

@@ -35,11 +35,14 @@ def _best_of_grid(points: Points, bounds: Bounds) -> np.ndarray:
     loose = points._replace(error=np.hypot(points.error, 0.01 * (abs(points.value) + typical)) + 1e-100)
     terms, knots = pure_scaling(loose), first_spline(loose)
     places = np.quantile(points.control, np.linspace(0.04, 0.96, 15)).clip(bounds.low[0], bounds.high[0])
+    slopes = np.array([0.35, 0.8, 1.6]) * min(
+        1, (5 / np.ptp(np.log(sizes))) ** 2
+    )  # or no curves would overlap
     fits = []
     for critical in np.unique(places):
         values = np.array([abs(np.interp(critical, curve.control, curve.value)) for curve in each])
-        slope = line(np.log(sizes), np.log(values + 1e-300), np.ones(len(sizes))).slope
-        guesses = [np.clip([critical, one_over_nu, slope], *bounds) for one_over_nu in (0.35, 0.8, 1.6)]
+        exponent = line(np.log(sizes), np.log(values + 1e-300), np.ones(len(sizes))).slope
+        guesses = [np.clip([critical, one_over_nu, exponent], *bounds) for one_over_nu in slopes]
         fits.append(min((Fit(loose, terms, guess, knots) for guess in guesses), key=lambda fit: fit.cost))
     fits = [minimised(fit, bounds) for fit in sorted(fits, key=lambda fit: fit.cost)[:3]]
     fits = [minimised(Fit(loose, terms, fit.coefficients, knots), bounds) for fit in fits]

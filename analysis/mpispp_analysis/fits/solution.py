@@ -96,7 +96,7 @@ def or_dimensionless(solution: Solution, points: Points, all_sizes: bool) -> Sol
     """
     choices = solution.best.choices
     located = not solution.failure and all(doubt.need is not Need.RANGE for doubt in solution.doubts)
-    if located or not choices.bounds.free[2] or not cross(solution.points):
+    if located or not choices.bounds.free[[0, 2]].all() or not cross(solution.points):
         return solution
     bounds = Bounds(choices.bounds.low * [1, 1, 0], choices.bounds.high * [1, 1, 0])
     try:

@@ -17,6 +17,7 @@ def doubts_of(points: Points, rungs: list[Rung], best: Rung, found: Sequence[Est
     if best.choices.bounds.free[0]:
         yield from _inside(points.where(points.size >= best.min_size), found[0])
     yield from _two_sided(best)
+    yield from _overlap(points.where(points.size >= best.min_size), found[0].value, found[1].value)
     if 5 * found[1].error > found[1].value:
         reason = f"1/ν = {found[1]} is too vague to show that the curves sharpen as a power of the size"
         yield Doubt(reason, Need.SIZES)
@@ -45,6 +46,16 @@ def _inside(points: Points, critical: Estimate) -> Iterator[Doubt]:
                     Need.RANGE,
                 )
                 return
+
+
+def _overlap(points: Points, critical: float, one_over_nu: float) -> Iterator[Doubt]:
+    """Curves that share no stretch of x always collapse."""
+    x = (points.control - critical) * np.exp(one_over_nu * points.log_size)
+    smaller, largest = (x[points.size == size] for size in np.unique(points.size)[-2:])
+    if len(smaller) > 2 and np.sum((largest >= smaller.min()) & (largest <= smaller.max())) < min(
+        2, len(largest)
+    ):
+        yield Doubt("the scaled curves of the two largest sizes hardly overlap", Need.CONTROLS)
 
 
 def cross(points: Points) -> bool:
