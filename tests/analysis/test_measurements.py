@@ -107,9 +107,9 @@ def modulated(rng, frames, power):
 
 def test_giant_fluctuations_are_found_and_a_bend_is_doubted(rng, stored):
     giant = fluctuations(stored(*modulated(rng, 40, lambda q: 0.2 * q**-1.2), cell=1))
-    assert 1.3 < giant.exponent.value < 1.6
+    assert 1.3 < giant.exponent.value < 1.6 and "an ordered flock" in giant.warnings[-1]
     clumps = stored(*modulated(rng, 40, lambda q: 3 * np.exp(-((1.5 * q) ** 2))), cell=1)
-    assert "no single power law" in fluctuations(clumps, window=(20, 8000)).warnings[0]
+    assert "no single power law" in fluctuations(clumps, window=(20, 8000)).warnings[1]
 
 
 @settings(max_examples=6, derandomize=True, deadline=None, database=None)
@@ -224,6 +224,13 @@ def test_what_cannot_be_measured_says_why(rng, stored, measure, options, cause):
     path = stored(*files.scattered(rng, 5, 100, (10, 10)), (10, 10), cell=1, walls="y")
     with pytest.raises(AnalysisError, match=cause):
         measure(path, **options)
+
+
+def test_replicas_in_different_states_make_a_measurement_doubtful(rng, stored, tmp_path):
+    for replica in range(6):
+        position, angle = files.scattered(rng, 60, 100, (10, 10))
+        stored(position, angle * (0.2 if replica else 1), (10, 10), f"run{replica}", replica=replica)
+    assert "replicas disagree" in structure(tmp_path).warnings[0]
 
 
 def test_points_are_not_pooled_and_a_run_left_out_is_named(rng, stored, tmp_path):

@@ -52,7 +52,7 @@ def msd(results: Results, *, transient: int | None = None, every: int = 1) -> Di
         notes += (f"flagged lags, the first at {table['lag'][few].min():,} steps, may have too small errors",)
     # The longest lags of any run have few origins. They are flagged, but are no reason for doubt.
     short = (table["lag"] <= max(1, longest // 100) * spacing) | (table["flags"] == DRIFTS)
-    warnings = doubts(table[short], "lag")
+    warnings = samples.doubts + doubts(table[short], "lag")
     if transient is None and _start_matters(series, math.ceil((steps := measured_transient(runs)) / spacing)):
         warnings = (
             f"the start is not steady and biases the result; drop it with --transient {steps}",

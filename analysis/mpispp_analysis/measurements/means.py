@@ -13,6 +13,7 @@ from mpispp_analysis.results import Result, shown
 
 ENOUGH_SAMPLES = 20  # independent ones; a series with fewer cannot show its own autocorrelation time
 ENOUGH_RUNS = 6  # their scatter then gives the error, whatever that time is
+BLOCKS = 16
 FALSE_ALARMS = 0.002  # of the test for a drift, for all quantities together
 FEW, DRIFTS = "few independent samples", "still drifts"
 REMEDIES = {
@@ -66,6 +67,14 @@ def means(series: Sequence[np.ndarray], least_error: np.ndarray | float = np.nan
 
 
 def _integrated_time(deviations: Sequence[np.ndarray]) -> np.ndarray:
+    """Sound waves swing correlations below zero, which ends their sum early. Means of blocks are calm."""
+    length = max(1, min(map(len, deviations)) // BLOCKS)
+    blocks = [run[len(run) % length :].reshape(-1, length, run.shape[1]).mean(axis=1) for run in deviations]
+    ratio = (np.concatenate(blocks) ** 2).mean(axis=0) / (np.concatenate(deviations) ** 2).mean(axis=0)
+    return np.fmax(_initial_sequence(deviations), _initial_sequence(blocks) * length * ratio)
+
+
+def _initial_sequence(deviations: Sequence[np.ndarray]) -> np.ndarray:
     """τ = ½ + Σ ρ(t) in samples, summed for as long as pairs of lags stay positive and fall (Geyer)."""
     longest = max(map(len, deviations))
     padded = fft.next_fast_len(2 * longest, real=True)

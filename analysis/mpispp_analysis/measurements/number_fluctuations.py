@@ -9,7 +9,7 @@ import pandas as pd
 
 from mpispp_analysis.averaging.summary import Results
 from mpispp_analysis.errors import AnalysisError
-from mpispp_analysis.measurements.means import REMEDIES, Measurement, doubts, means
+from mpispp_analysis.measurements.means import ENOUGH_RUNS, REMEDIES, Measurement, doubts, means
 from mpispp_analysis.measurements.samples import Samples, Take, steady_samples
 from mpispp_analysis.reading.geometry import Geometry
 from mpispp_analysis.results import UNKNOWN, Estimate, shown
@@ -18,6 +18,7 @@ LEAST_COUNT = 10  # in smaller windows the graininess of single particles, Var N
 LARGEST_SHARE = 1 / 4  # of the box's shorter side; larger windows feel the box
 FEWEST_WINDOWS = 4
 MOST_CELLS = 1024  # along a side, for frames
+ORDERED, FEWEST_FLOCKS = 0.5, 3  # above this polarization, fewer runs cannot show their error
 BEND = 0.1  # a change of slope within the fit up to which it still counts as a power law
 
 Window = tuple[int, int]  # its cells along x and y
@@ -68,6 +69,11 @@ def fluctuations(
         }
     )
     fitted, warnings = _fitted(table, window, sides.min())
+    if samples.polarization > ORDERED and len(series) < FEWEST_FLOCKS:
+        warnings += (
+            "an ordered flock can keep its direction and its longest waves for a whole run, so runs differ "
+            f"by more than their errors; run {ENOUGH_RUNS} replicas",
+        )
     notes = samples.notes
     if not samples.geometry.is_uniform:
         notes += ("the steady unevenness that walls or discs cause is left out",)
@@ -87,7 +93,7 @@ def fluctuations(
         particles=total,
         table=table,
         notes=notes,
-        warnings=warnings,
+        warnings=samples.doubts + warnings,
     )
 
 

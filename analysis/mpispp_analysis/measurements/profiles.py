@@ -73,12 +73,18 @@ def profile(
         if band or not found.doubt or found.contrast > FAINT:
             table = _table(_centred(mirrored, found), (np.arange(bins) - bins // 2) * side / bins, geometry)
             result = Profile(
-                **common, band=True, table=table, notes=notes, warnings=doubts(table, "position")
+                **common,
+                band=True,
+                table=table,
+                notes=notes,
+                warnings=samples.doubts + doubts(table, "position"),
             )
             return _with_band(result, found, samples, forward, side / found.wave)
         notes += (f"no band is seen along {AXES[along]}, so the slices stand still",)
     table = _table(slices, (np.arange(bins) + 0.5) * side / bins, geometry)
-    return Profile(**common, band=False, table=table, notes=notes, warnings=doubts(table, "position"))
+    return Profile(
+        **common, band=False, table=table, notes=notes, warnings=samples.doubts + doubts(table, "position")
+    )
 
 
 def _with_band(

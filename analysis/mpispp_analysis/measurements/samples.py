@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpispp_analysis.averaging.summary import Results, as_runs
+from mpispp_analysis.averaging.checks import DISAGREE, DRIFTS, FEW_LANDSCAPES
+from mpispp_analysis.averaging.summary import Results, as_runs, summary
 from mpispp_analysis.averaging.timeseries import first_steady_samples
 from mpispp_analysis.errors import AnalysisError
 from mpispp_analysis.names import listed, require
@@ -19,6 +20,11 @@ from mpispp_analysis.reading.points import refuse_mixed, varying
 from mpispp_analysis.reading.runs import Runs, parameter_keys, points
 
 SOURCES = ("frames", "fields")
+INHERITED = {
+    DRIFTS: "run longer",
+    DISAGREE: "run longer, or measure each alone",
+    FEW_LANDSCAPES: "add replicas",
+}
 
 
 class Take(NamedTuple):
@@ -36,6 +42,8 @@ class Samples:
     attributes: dict[str, Any]  # of the first run; the others have the same physics
     geometry: Geometry  # random discs are the first run's
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]  # that the point's time series raise
+    polarization: float
 
     @property
     def particles(self) -> int:
@@ -86,7 +94,9 @@ def steady_samples(results: Results, source: str | None, transient: int | None, 
     if transient is None and start:
         notes.append(f"the first {start:,} steps of each run are dropped; a transient of 0 keeps all")
     with opened(takes[0].path) as first:
-        return Samples(source, takes, first.attributes, read_geometry(first), tuple(notes))
+        return Samples(
+            source, takes, first.attributes, read_geometry(first), tuple(notes), *_state(runs, start)
+        )
 
 
 def measured_transient(runs: Runs) -> int:
@@ -95,6 +105,18 @@ def measured_transient(runs: Runs) -> int:
     firsts = first_steady_samples(point.series, None)
     longest = max(np.multiply(firsts, runs.table.loc[point.names, "sample_every"]))
     return int(min(longest, runs.table["steps"].max() // 2))
+
+
+def _state(runs: Runs, start: int) -> tuple[tuple[str, ...], float]:
+    """Each measurement counts its own independent samples, but a point that is not steady taints them all."""
+    last_sample = (runs.table["steps"] - runs.table["steps"] % runs.table["sample_every"]).max()
+    (row,) = summary(runs, transient=min(start, int(last_sample))).to_dict("records")
+    doubts = (
+        f"the point is flagged: {flag}; {remedy}"
+        for flag, remedy in INHERITED.items()
+        if flag in row["flags"]
+    )
+    return tuple(doubts), row["polarization"]
 
 
 def _takes(path: Path, start: int) -> dict[str, Take]:

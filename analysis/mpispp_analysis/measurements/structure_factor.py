@@ -87,7 +87,12 @@ def structure(
     uneven = ("it includes the steady unevenness that walls or discs cause",) * (
         not samples.geometry.is_uniform
     )
-    return Structure(**samples.counts, table=table, notes=samples.notes + uneven, warnings=doubts(table, "q"))
+    return Structure(
+        **samples.counts,
+        table=table,
+        notes=samples.notes + uneven,
+        warnings=samples.doubts + doubts(table, "q"),
+    )
 
 
 class _Waves:
