@@ -81,7 +81,7 @@ def fig2(paper: Paper) -> Figure:
     laws.set_xscale("log", base=2)
     laws.set(xlabel="$N$", ylabel="$M_0$")
     laws.legend()
-    table, zeta = paper.dilute.query("particles > 128"), paper.zeta_1.value
+    table, zeta = paper.dilute.query("particles > 128"), paper.dilute_aligners.zeta.value
     analysis.plot_summary(table, M1, unscaled)
     analysis.plot_summary(rescaled(table, M1, zeta), M1, aligners)
     aligners.set(ylabel=f"$M_1/N^{{{zeta:.2f}}}$")

@@ -39,14 +39,15 @@ class Paper:
         return {speed: analysis.growth(rows) for speed, rows in table.groupby("nonaligner_speed")}
 
     @cached_property
-    def zeta_1(self) -> analysis.Estimate:
-        """From below φ*, where M1 is large enough to show in the paper's collapse."""
-        return analysis.growth(self.dilute[self.dilute["threshold"] < phi_star(0.2)]).zeta
+    def dilute_aligners(self) -> Any:
+        """ζ1, from below φ*, where M1 is large enough to show in the paper's collapse."""
+        return analysis.growth(self.dilute[self.dilute["threshold"] < phi_star(0.2)])
 
     @cached_property
-    def zeta_2(self) -> analysis.Estimate:
+    def dense_aligners(self) -> Any:
+        """ζ2."""
         table = self.tables["fig3"]
-        return analysis.growth(table[table["threshold"] < phi_star(0.2)]).zeta
+        return analysis.growth(table[table["threshold"] < phi_star(0.2)])
 
     @cached_property
     def rise(self) -> Any:

@@ -23,16 +23,27 @@ def cell(row: Any, column: str) -> Estimate:
     return Estimate(row[column], row[f"{column}_error"])
 
 
-def compared(name: str, published: str, ours: Estimate) -> list[Any]:
+def verdict(source: Any) -> str:
+    """A fit's own. What is read off a table of averages is doubtful if any of its points is flagged."""
+    if isinstance(source, pd.DataFrame):
+        return "doubtful" if source["flags"].dropna().ne("").any() else "sound"
+    return source.verdict
+
+
+def marked(value: Estimate, source: Any) -> str:
+    return f"{value}{' †' * (verdict(source) == 'doubtful')}"
+
+
+def compared(name: str, published: str, ours: Estimate, source: Any) -> list[Any]:
     """`published` is written as the paper has it: 0.740(5), or without an error."""
     digits, _, error = published.rstrip(")").partition("(")
     unit = 10.0 ** int(Decimal(digits).as_tuple().exponent)
     difference = ours.value - float(digits)
     distance = difference / np.hypot(ours.error, int(error or 0) * unit)
-    verdict = "agrees" if abs(distance) < 2 else "marginal" if abs(distance) < 3 else "**differs**"
+    words = "agrees" if abs(distance) < 2 else "marginal" if abs(distance) < 3 else "**differs**"
     if not error and abs(distance) >= 2 and abs(difference) < unit / 2:
-        verdict = "differs, within its rounding"
-    return [name, published, ours, f"{distance:+.1f}", verdict]
+        words = "differs, within its rounding"
+    return [name, published, ours, verdict(source), f"{distance:+.1f}", words]
 
 
 def resampled(table: pd.DataFrame, column: str) -> np.ndarray:
@@ -56,36 +67,43 @@ def summit(table: pd.DataFrame, column: str, control: str) -> Estimate:
 
 
 def numbers(paper: Paper) -> Rows:
-    yield ["Quantity", "Paper", "Ours", "Difference, in errors", "Verdict"]
+    yield ["Quantity", "Paper", "Ours", "Its verdict", "Difference, in errors", "Comparison"]
     for speed, c0, c1 in ((0.005, "-225(24)", "60(3)"), (0, "-333(22)", "70(3)")):
-        yield compared(f"c0, at v0 = {speed}", c0, paper.logarithms[speed].c0)
-        yield compared(f"c1, at v0 = {speed}", c1, paper.logarithms[speed].c1)
+        fit = paper.logarithms[speed]
+        yield compared(f"c0, at v0 = {speed}", c0, fit.c0, fit)
+        yield compared(f"c1, at v0 = {speed}", c1, fit.c1, fit)
     heat = paper.tables["fig2"].query("particles == 1024 and nonaligner_speed > 0")
-    yield compared("Peak of M0: η", "0.2", summit(heat, M0, "noise"))
-    yield compared("Peak of M0: φ_th, at η = 0.2", "0.6", paper.sweep.peak)
-    yield compared("Crossing of the rates", "0.6", paper.sweep.rate_crossing)
+    yield compared("Peak of M0: η", "0.2", summit(heat, M0, "noise"), heat)
+    fit = paper.sweep
+    yield compared("Peak of M0: φ_th, at η = 0.2", "0.6", fit.peak, fit)
+    yield compared("Crossing of the rates", "0.6", fit.rate_crossing, fit)
     for share, words in ((0.1, "a tenth"), (0.5, "half")):
-        yield compared(f"φ\\*, where M0 has {words} of its peak", "0.47", rise(paper.sweep.table, share))
-    yield compared("ζ1, below φ\\*", "0.78", paper.zeta_1)
-    yield compared("ζ2, below φ\\*", "0.80", paper.zeta_2)
-    yield compared(f"Exponent of M0 at its rise, φ_th = {paper.rise.at}", "0.5", paper.rise.power)
-    fit = paper.scaling.stability.iloc[0]
-    yield compared("φ_c", "0.740(5)", cell(fit, "critical_point"))
-    yield compared("β/ν", "0.035(9)", cell(fit, "beta_over_nu"))
-    yield compared("γ/ν", "0.965(4)", cell(fit, "gamma_over_nu"))
-    yield compared("ν", "2.16(3)", cell(fit, "nu"))
+        yield compared(f"φ\\*, where M0 has {words} of its peak", "0.47", rise(fit.table, share), fit)
+    yield compared("ζ1, below φ\\*", "0.78", paper.dilute_aligners.zeta, paper.dilute_aligners)
+    yield compared("ζ2, below φ\\*", "0.80", paper.dense_aligners.zeta, paper.dense_aligners)
+    yield compared(f"Exponent of M0 at its rise, φ_th = {paper.rise.at}", "0.5", paper.rise.power, paper.rise)
+    for symbol, published, column in (
+        ("φ_c", "0.740(5)", "critical_point"),
+        ("β/ν", "0.035(9)", "beta_over_nu"),
+        ("γ/ν", "0.965(4)", "gamma_over_nu"),
+        ("ν", "2.16(3)", "nu"),
+    ):
+        yield compared(symbol, published, cell(paper.scaling.stability.iloc[0], column), paper.scaling)
     for at in (0.77, 0.74):
-        yield compared(f"ε1, at φ_th = {at}", "0.96(2)", paper.sizes[at].epsilon_1)
-        yield compared(f"ε2, at φ_th = {at}", "1.98(1)", paper.sizes[at].epsilon_2)
-        yield compared(f"τ, at φ_th = {at}", "2.06(3)", paper.sizes[at].tau)
-    yield compared("b/N, with k = 1 and φ\\* = 0.5", "0.083", paper.meanfield.b_over_n)
+        fit = paper.sizes[at]
+        yield compared(f"ε1, at φ_th = {at}", "0.96(2)", fit.epsilon_1, fit)
+        yield compared(f"ε2, at φ_th = {at}", "1.98(1)", fit.epsilon_2, fit)
+        yield compared(f"τ, at φ_th = {at}", "2.06(3)", fit.tau, fit)
+    yield compared("b/N, with k = 1 and φ\\* = 0.5", "0.083", paper.meanfield.b_over_n, paper.meanfield)
+    table = paper.tables["fig5"]
     for column, symbol in ((M1, "M1"), ("polarization", "Φ")):
-        peak = summit(paper.tables["fig5"], column, "density")
-        yield compared(f'ρ at the peak of {symbol} ("a little above")', "0.1", peak)
+        yield compared(
+            f'ρ at the peak of {symbol} ("a little above")', "0.1", summit(table, column, "density"), table
+        )
 
 
 def trends(paper: Paper) -> Rows:
-    yield ["The paper's trend", "Ours: from", "to", "Change, in errors", "Verdict"]
+    yield ["The paper's trend", "Ours: from", "to", "Change, in errors", "Comparison"]
     speeds = paper.tables["fig6"].query("threshold == 0.6")
     for claim, table, column, sign in (
         ("M0 grows with ρ, from 0.01 to 10", paper.tables["fig5"], M0, 1),
@@ -94,7 +112,8 @@ def trends(paper: Paper) -> Rows:
     ):
         first, last = (cell(table.iloc[end], column) for end in (0, -1))
         change = (last.value - first.value) / np.hypot(first.error, last.error)
-        yield [claim, first, last, f"{change:+.0f}", "agrees" if sign * change > 3 else "**differs**"]
+        ends = marked(first, table[:1]), marked(last, table[-1:])
+        yield [claim, *ends, f"{change:+.0f}", "agrees" if sign * change > 3 else "**differs**"]
 
 
 def choices(paper: Paper) -> Rows:
@@ -108,11 +127,12 @@ def choices(paper: Paper) -> Rows:
         dense = table.query("density == 1.6 and 0.72 <= threshold <= 0.8")
         dilute = table.query("density == 0.5 and particles == 1024 and 0.55 <= threshold <= 0.7")
         fit = analysis.scaling(dense, min_size=1024)
+        rates = analysis.growth(dilute) if len(dilute) else None
         yield [
             name,
-            cell(fit.stability.iloc[0], "critical_point"),
-            fit.wrapping.critical_point if fit.wrapping else "none",
-            analysis.growth(dilute).rate_crossing if len(dilute) else "",
+            marked(cell(fit.stability.iloc[0], "critical_point"), fit),
+            marked(fit.wrapping.critical_point, fit.wrapping) if fit.wrapping else "none",
+            marked(rates.rate_crossing, rates) if rates else "",
         ]
 
 
@@ -125,7 +145,7 @@ def drift(paper: Paper) -> Rows:
             f"{own['min_size']:,.0f}",
             *(cell(crossing, column) for column in ("critical_point", "probability")),
             *(cell(own, column) for column in ("critical_point", "beta_over_nu", "nu")),
-            sizes.tau,
+            marked(sizes.tau, sizes),
         ]
     exact = {name: f"{value:.4g}" for name, value in PERCOLATION.items()}
     yield [
@@ -141,13 +161,16 @@ def drift(paper: Paper) -> Rows:
 
 def final(paper: Paper) -> Rows:
     yield ["Smallest N", "φ_c, wrapping", "φ_c, hyperscaling", "β/ν", "ν", "ν, from a collapse of wrapping"]
-    for size in (2**12, 2**14):
-        fit = paper.large[size]
+    for size, fit in paper.large.items():
         joint = analysis.collapse(
             paper.tables["large"], column="wrapping_probability", exponent=0, min_size=size
         )
-        nu = Estimate(1 / joint.one_over_nu.value, joint.one_over_nu.error / joint.one_over_nu.value**2)
-        yield [f"{size:,}", fit.wrapping.critical_point, fit.critical_point, fit.beta_over_nu, fit.nu, nu]
+        yield [
+            f"{size:,}",
+            marked(fit.wrapping.critical_point, fit.wrapping),
+            *(marked(value, fit) for value in (fit.critical_point, fit.beta_over_nu, fit.nu)),
+            marked(1 / joint.one_over_nu, joint),
+        ]
 
 
 def approach(paper: Paper) -> Rows:
