@@ -57,7 +57,8 @@ def heartbeat_in(content: bytes) -> Heartbeat | None:
     """None if the claim is torn, or holds what no launch writes."""
     with suppress(TypeError, KeyError):
         record = decoded(content)
-        beat = Heartbeat(**record | {"holder": Holder(*record["holder"])})
+        record["holder"] = Holder(*record["holder"])
+        beat = Heartbeat(**record)
         numbers = (beat.timeout, beat.interval, beat.grace, beat.steps, beat.step or 0, beat.pace or 0)
         if [*map(type, beat.holder)] == [str, str, int, str, str] and 0 < beat.holder.process < 2**31:
             return beat if all(0 <= number < _LARGEST for number in numbers) else None

@@ -160,6 +160,9 @@ class Ordeal:
 
 
 if __name__ == "__main__":
+    # When the caller's shell ends, the kernel hangs up on a group of its that has a frozen member.
+    if os.getpid() != os.getpgrp():
+        os.setsid()
     ordeal = Ordeal(Path(sys.argv[1]), int(sys.argv[3]))
     try:
         ordeal.run(int(sys.argv[2]))
