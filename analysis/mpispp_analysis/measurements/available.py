@@ -13,8 +13,8 @@ from mpispp_analysis.measurements.structure_factor import structure
 from mpispp_analysis.reading.runs import Runs
 from mpispp_analysis.results import Result
 
-BUDGET = 2_000_000  # particles or cells that one measurement reads, in about a second or two
-OVERHEAD = 2_000  # the cost of any frame or field, in those units
+BUDGET = 4_000_000  # particles or cells that one measurement reads, in a few seconds
+OVERHEAD = 1_000  # the cost of any frame or field, in those units
 
 
 def available(runs: Runs, transient: int | None = None) -> dict[str, Callable[[], Result]]:

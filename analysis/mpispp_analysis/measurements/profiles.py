@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ def profile(
         )
     if len(geometry.discs):
         notes += ("the density is per area of the slice, discs included",)
-    common = samples.counts | {"axis": AXES[along]}
+    common: dict[str, Any] = samples.counts | {"axis": AXES[along]}
     if may_follow:
         mirrored, forward = zip(*(_facing_forward(run, along) for run in slices), strict=True)
         found = find_band([run[..., 0] for run in mirrored])
@@ -102,7 +103,7 @@ def _with_band(
         result = replace(result, warnings=(warning, *result.warnings))
     longest_gap = math.ceil(wavelength / 2 / top_speed(samples.attributes)) - 1
     speed = _speed(samples, band, forward, wavelength, longest_gap)
-    note = f"the band's speed needs {samples.source} at most {longest_gap:,} steps apart"
+    note = f"the band's speed needs samples at most {longest_gap:,} steps apart"
     notes = result.notes + (note,) * math.isnan(speed.value)
     return replace(result, bands=statistics.mode(band.numbers), speed=speed, notes=notes)
 

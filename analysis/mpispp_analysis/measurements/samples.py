@@ -87,7 +87,7 @@ def steady_samples(results: Results, source: str | None, transient: int | None, 
         raise AnalysisError(
             f"there are no {source} from step {start:,} on; run that long, with {key} above 0"
         )
-    notes = []
+    notes = [f"one in {every} of the {source} is used"] * (every > 1)
     if left_out := sorted({*paths} - {take.path for take in takes}):
         names = listed((path.stem for path in left_out), 3)
         notes.append(f"left out, as they have no steady {source} or have other cells: {names}")

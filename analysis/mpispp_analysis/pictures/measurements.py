@@ -85,7 +85,7 @@ def _structure(result: Structure) -> Panels:
 
 def _profile(result: Profile) -> Panels:
     table = result.table
-    place = f"${result.axis}$" + " from the band's peak; the flock moves to the right" * result.band
+    place = f"${result.axis}$" + " ahead of the band's peak" * result.band
 
     def curve(ax: Axes, column: str, style: int, label: str = "") -> None:
         x, y, error = table["position"], table[column], table[f"{column}_error"]
