@@ -11,9 +11,9 @@ from benchmarks.measuring import launched
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 RANKS = {
-    **dict.fromkeys(("machine", "speed", "startup", "phases", "cost", "vicsek", "samples"), 1),
+    **dict.fromkeys(("machine", "speed", "startup", "phases", "cost", "rules", "geometry", "samples"), 1),
     **dict.fromkeys(("frames", "slabs", "projection"), 2),
-    **dict.fromkeys(("memory", "campaign", "collect", "analysis"), 1),
+    **dict.fromkeys(("memory", "campaign", "collect", "loading", "analysis"), 1),
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 

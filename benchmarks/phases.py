@@ -8,18 +8,16 @@ from scipy.spatial import KDTree
 
 from benchmarks.measuring import alternately, print_table
 from benchmarks.states import REGIMES, steady
-from mpispp.kernel.allocation import with_room
 from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.cell_list import cells_of, read_band
-from mpispp.kernel.integrate import finish_sums
-from mpispp.kernel.pair_sums import sum_pairs
-from mpispp.kernel.parameters import Parameters
+from mpispp.kernel.integrate import Integrator
 from mpispp.kernel.particle_data import ParticleData
 from mpispp.kernel.scratch import divide_scratch
 from mpispp.kernel.simd.memory import pointer, store, wide
 from mpispp.kernel.simd.target import SPAN, TILE, VECTOR
 from mpispp.kernel.simd.tiles import load_vector
 from mpispp.kernel.sparse_attraction import FEW
+from mpispp.kernel.stage import Front, call_stage
 from mpispp.kernel.stencil import across, columns_near, inside, passes_edge
 
 PARTICLES, STEPS, ROUNDS = 8192, 20, 100
@@ -32,20 +30,20 @@ UPDATE_OPERATIONS, UPDATE_BYTES = 72 + 28 + UNIT_VECTOR + 50, 28 + 24 + 16  # no
 
 
 @numba.njit
-def partial_sweep(particles: ParticleData, grid: CellGrid, paper: Parameters, pairs: bool, pulls: bool) -> None:
-    """The first phases of a step, which move nothing."""
+def first_phases(
+    particles: ParticleData, grid: CellGrid, integrator: Integrator, stages: int, few: bool
+) -> None:
+    """The sort and the first stages of a step, which move nothing."""
     slots, top, turn = divide_scratch(particles, grid)[0], len(particles.starts) - 2, wide(0)
     band = read_band(particles, turn, turn, grid, slots)
-    below = band.tables
+    below, (table, counts, log) = band.tables, integrator
     while band.local_row < top:
         turn += 1
         above = read_band(particles, band.local_row + band.rows, turn, grid, slots)
-        last_row = cells_of(band, band.rows - 1, grid)
-        if pairs:
-            sum_pairs(above, last_row, pulls, grid, paper, slots)
-        if pairs and band.local_row:
-            finish_sums(band, below, above.tables, pulls, grid, paper, slots)
-        band, below = above, last_row
+        front = Front(band, above, below, few, pointer(counts), pointer(log), grid, slots)
+        for stage in range(stages):
+            call_stage(table[stage, 0], front, table[stage, 1])
+        band, below = above, cells_of(band, band.rows - 1, grid)
 
 
 @numba.njit
@@ -71,7 +69,9 @@ def pairs_met(particles: ParticleData, grid: CellGrid) -> int:
 
 
 @numba.njit
-def do_nothing(particles: ParticleData, grid: CellGrid, paper: Parameters, pairs: bool, pulls: bool) -> None:
+def do_nothing(
+    particles: ParticleData, grid: CellGrid, integrator: Integrator, stages: int, few: bool
+) -> None:
     """The cost of a call, which a step inside compiled code does not pay."""
 
 
@@ -102,17 +102,17 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
     now, slab = simulation.particles(), simulation._system.slab
     tree = KDTree(now.position, boxsize=simulation.model.box)
     pairs = tree.query_pairs(1, output_type="ndarray")
-    slab.store = with_room(slab.store, slab.grid)
+    slab.make_ready()
 
-    met, pulls = pairs_met(slab.store, slab.grid) / PARTICLES, bool(now.state.mean() >= FEW)
+    met, few = pairs_met(slab.data, slab.grid) / PARTICLES, bool(now.state.mean() < FEW)
 
-    def sweep(pairs: bool) -> None:
-        partial_sweep(slab.store, slab.grid, slab.rule, pairs, pulls)
+    def first(stages: int) -> None:
+        first_phases(slab.data, slab.grid, slab._integrator, stages, few)
 
-    # A repeated state would teach the branch predictor, so each timed sweep follows a real step.
+    # A repeated state would teach the branch predictor, so each timed pass follows a real step.
     steps = partial(simulation.advance, STEPS)
-    call = partial(do_nothing, slab.store, slab.grid, slab.rule, False, False)
-    rivals = steps, partial(sweep, False), steps, partial(sweep, True), steps, call
+    call = partial(do_nothing, slab.data, slab.grid, slab._integrator, 0, few)
+    rivals = steps, partial(first, 0), steps, partial(first, 1), steps, call
     step, sort, _, both, _, overhead = 1e9 * np.median(alternately(rivals, ROUNDS), axis=1) / PARTICLES
     sort, both, step = sort - overhead, both - overhead, step - overhead
     pulling = now.state[pairs].any(axis=1).sum()
@@ -125,7 +125,7 @@ def rows_of(regime: str, rates: tuple[float, float]) -> list[list[str]]:
             pair_operations,
             PAIR_BYTES,
         ),
-        ("noise, paper, move", step / STEPS - both, UPDATE_OPERATIONS, UPDATE_BYTES),
+        ("totals, noise, rule, move", step / STEPS - both, UPDATE_OPERATIONS, UPDATE_BYTES),
     ]
     return [
         [regime, name, f"{time:.1f}", f"{operations / VECTOR:.1f}", str(moved)]

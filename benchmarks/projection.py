@@ -1,21 +1,21 @@
-"""A cost model for many ranks, from what two ranks measure. Run on 2 ranks."""
+"""A cost model for many ranks, from what two ranks measure, and a test of it. Run on 2 ranks."""
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
-from benchmarks.measuring import alternately, print_table
+from benchmarks.measuring import alternately, median, print_table, spread
 from benchmarks.states import REGIMES, steady
-from mpispp import Model
-from mpispp.domain.decomposition import BALANCE_EVERY
+from mpispp import Model, Simulation
 from mpispp.domain.limits import max_ranks
+from mpispp.domain.load_balance import balance_interval
 from mpispp.kernel.cell_grid import grid_of
+from mpispp.kernel.simd.memory import RECORD
 
-LATENCY, BANDWIDTH, SAMPLE_EVERY = 2e-6, 2e9, 100  # assumed: seconds, bytes a second for each rank, steps
-POWERS_OF_TEN, RANKS = range(5, 10), [4, 16, 64, 256, 1024]
+SAMPLE_EVERY, POWERS_OF_TEN, RANKS = 100, range(5, 10), [4, 16, 64, 256, 1024]
 WORLD, CRITICAL = MPI.COMM_WORLD, REGIMES["critical"]
 
 
@@ -23,58 +23,74 @@ class Costs(NamedTuple):
     particle: float  # seconds for one particle-step
     step: float  # seconds for a slab's step and exchange, with next to no particles
     sample: float  # and for its sample
-    message: float  # bytes in a message, for each particle of an average row
 
 
-class Counting:
-    """A communicator that notes the size of each border message."""
+class Network(NamedTuple):
+    latency: float  # seconds, beyond what `Costs.step` holds
+    bandwidth: float  # bytes a second for each rank
 
-    def __init__(self) -> None:
-        self.sizes: list[int] = []
 
-    def Isend(self, message: np.ndarray, *to: int) -> Any:
-        self.sizes.append(message.nbytes)
-        return WORLD.Isend(message, *to)
+ASSUMED, ONE_NODE = Network(2e-6, 2e9), Network(0, math.inf)
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(WORLD, name)
+
+def sampled(simulation: Simulation, steps: int) -> None:
+    for _ in range(steps // SAMPLE_EVERY):
+        simulation.advance(SAMPLE_EVERY)
+        simulation.measure()
 
 
 def measured() -> Costs:
-    comm = Counting()
-    large, tiny = steady(10**6, comm, **CRITICAL), steady(32, WORLD, **CRITICAL)
-    rivals = partial(large.advance, 10), partial(tiny.advance, 1000), tiny.measure
-    ten_steps, thousand_steps, sample = np.median(alternately(rivals, 21, WORLD), axis=1)
-    particles = large.model.particles
-    message = sum(comm.sizes) / len(comm.sizes) / (particles / grid_of(large.model).rows)
-    return Costs(ten_steps / 10 * WORLD.size / particles, thousand_steps / 1000, sample, message)
+    large, tiny = steady(250_000, MPI.COMM_SELF, **CRITICAL), steady(32, WORLD, **CRITICAL)
+    rivals = (
+        partial(large.advance, 20),
+        partial(tiny.advance, 5000),
+        lambda: [tiny.measure() for _ in range(100)],
+    )
+    steps, exchanges, samples = np.median(alternately(rivals, 21, WORLD), axis=1)
+    return Costs(steps / 20 / large.model.particles, exchanges / 5000, samples / 100)
+
+
+def step_seconds(costs: Costs, network: Network, particles: int, ranks: int) -> float:
+    rows, rounds = grid_of(Model(particles=particles, **CRITICAL)).rows, math.ceil(math.log2(ranks))
+    row, (latency, bandwidth) = particles / rows, network
+    compute = costs.particle * row * (math.ceil(rows / ranks) + 1)  # two ghost rows cost about one own row
+    exchange = costs.step + latency + 2 * 4 * RECORD * row / bandwidth
+    balance = costs.sample + 2 * (rounds * latency + 16 * rows / bandwidth)
+    sample = compute + rounds * (costs.sample + 4 * latency + 2 * row * (costs.particle + 16 / bandwidth))
+    return compute + exchange + balance / balance_interval(particles, ranks) + sample / SAMPLE_EVERY
 
 
 def efficiency(costs: Costs, particles: int, ranks: int) -> str:
-    model = Model(particles=particles, **CRITICAL)
-    if ranks > max_ranks(model):
+    if ranks > max_ranks(Model(particles=particles, **CRITICAL)):
         return "too thin"
-    rows, rounds = grid_of(model).rows, math.ceil(math.log2(ranks))
-    row = particles / rows
-    compute = costs.particle * row * (math.ceil(rows / ranks) + 1)  # two ghost rows cost about one own row
-    exchange = costs.step + LATENCY + 2 * costs.message * row / BANDWIDTH
-    balance = 2 * (rounds * LATENCY + 16 * rows / BANDWIDTH)
-    sample = rounds * (costs.sample + 4 * LATENCY + 2 * row * (costs.particle + 16 / BANDWIDTH))
-    step = compute + exchange + balance / BALANCE_EVERY + sample / SAMPLE_EVERY
-    return f"{costs.particle * particles / ranks / step:.0%}"
+    alone = costs.particle * particles * (1 + 1 / SAMPLE_EVERY)  # a sample costs about a step
+    return f"{alone / ranks / step_seconds(costs, ASSUMED, particles, ranks):.0%}"
+
+
+def held_against_two_ranks(costs: Costs, power: int) -> list[str]:
+    predicted = 1e6 * step_seconds(costs, ONE_NODE, 10**power, WORLD.size)
+    simulation, steps = steady(10**power, WORLD, **CRITICAL), max(SAMPLE_EVERY, 10 ** (7 - power))
+    found = 1e6 * alternately([partial(sampled, simulation, steps)], 1 if power == 7 else 5, WORLD)[0] / steps
+    return [size(power), f"{predicted:,.0f}", median(found, ",.0f"), spread(found / predicted)]
+
+
+def size(power: int) -> str:
+    return f"N = 10{'⁰¹²³⁴⁵⁶⁷⁸⁹'[power]}"
 
 
 if __name__ == "__main__":
-    costs = measured()
+    costs = WORLD.bcast(measured())
+    checks = [held_against_two_ranks(costs, power) for power in range(3, 8)]
     if WORLD.rank == 0:
         print(
-            f"Measured on 2 ranks: c = {1e9 * costs.particle:.0f} ns, o = {1e6 * costs.step:.0f} µs, "
-            f"b = {costs.message:.0f} bytes, and {1e6 * costs.sample:.0f} µs a round of joining clusters.\n"
+            f"Measured on 2 ranks: c = {1e9 * costs.particle:.0f} ns, o = {1e6 * costs.step:.1f} µs, "
+            f"and {1e6 * costs.sample:.0f} µs a round of joining clusters.\n"
         )
         print_table(
             ["Projected efficiency", *(f"{ranks:,} ranks" for ranks in RANKS)],
             [
-                [f"N = 10{'⁰¹²³⁴⁵⁶⁷⁸⁹'[power]}", *(efficiency(costs, 10**power, ranks) for ranks in RANKS)]
+                [size(power), *(efficiency(costs, 10**power, ranks) for ranks in RANKS)]
                 for power in POWERS_OF_TEN
             ],
         )
+        print_table(["A step on 2 ranks", "Predicted, µs", "Measured, µs", "Measured over predicted"], checks)

@@ -11,11 +11,11 @@ from mpi4py import MPI
 from benchmarks.measuring import alternately, median, print_table, spread
 from benchmarks.states import REGIMES, steady, tiled
 from mpispp import Model, Simulation
-from mpispp.domain.decomposition import BALANCE_EVERY
 from mpispp.parallel import Comm
 
 PARTICLES, ROUNDS, WORLD = 10**6, 9, MPI.COMM_WORLD
-LAMMPS_STEPS = 20
+STEPS, LAMMPS_STEPS = 50, 20
+SMALL, SMALL_STEPS, SAMPLE_EVERY = 8192, 2000, 100
 LIQUID = f"""
 units lj
 dimension 2
@@ -34,7 +34,18 @@ run {LAMMPS_STEPS}
 
 
 def ours(comm: Comm) -> Callable[[], None]:
-    return partial(steady(PARTICLES, comm, **REGIMES["critical"]).advance, BALANCE_EVERY)
+    return partial(steady(PARTICLES, comm, **REGIMES["critical"]).advance, STEPS)
+
+
+def small(comm: Comm) -> Callable[[], None]:
+    simulation = steady(SMALL, comm, **REGIMES["critical"])
+
+    def run() -> None:
+        for _ in range(SMALL_STEPS // SAMPLE_EVERY):
+            simulation.advance(SAMPLE_EVERY)
+            simulation.measure()
+
+    return run
 
 
 def theirs(comm: Comm) -> Callable[[], None]:
@@ -45,8 +56,8 @@ def theirs(comm: Comm) -> Callable[[], None]:
     return partial(liquid.command, f"run {LAMMPS_STEPS} pre no post no")
 
 
-def row(name: str, program: Callable[[Comm], Callable[[], None]], steps: int) -> list[str]:
-    costs = 1e9 * alternately([program(MPI.COMM_SELF), program(WORLD)], ROUNDS, WORLD) / steps / PARTICLES
+def row(name: str, program: Callable[[Comm], Callable[[], None]], work: int) -> list[str]:
+    costs = 1e9 * alternately([program(MPI.COMM_SELF), program(WORLD)], ROUNDS, WORLD) / work
     apart, joined = costs[0], WORLD.size * costs[1]
     return [name, median(apart), median(joined), spread(apart / joined, ".0%")]
 
@@ -55,13 +66,17 @@ def uneven_over_even() -> np.ndarray:
     """The same local state, once filling the box and once as a band across a third of it."""
     tile = Model(particles=PARTICLES // 108, **REGIMES["critical"])
     model = replace(tile, particles=108 * tile.particles, density=tile.density / 3)
-    band = partial(Simulation(model, start=tiled(tile, 18, 6), comm=WORLD).advance, BALANCE_EVERY)
+    band = partial(Simulation(model, start=tiled(tile, 18, 6), comm=WORLD).advance, STEPS)
     uneven, even = alternately([band, ours(WORLD)], ROUNDS, WORLD)
     return uneven / even
 
 
 if __name__ == "__main__":
-    rows = [row("mpispp", ours, BALANCE_EVERY), row("LAMMPS", theirs, LAMMPS_STEPS)]
+    rows = [
+        row("LAMMPS, N = 10⁶", theirs, LAMMPS_STEPS * PARTICLES),
+        row("mpispp, N = 10⁶", ours, STEPS * PARTICLES),
+        row("mpispp, N = 8,192, with samples", small, SMALL_STEPS * SMALL),
+    ]
     band = uneven_over_even()
     if WORLD.rank == 0:
         print_table(["Program", "Independent, core-ns", "As one system, core-ns", "Efficiency"], rows)
