@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpispp.domain.clusters import take_census
+from mpispp.domain.compiling import is_compiled, prepare
 from mpispp.domain.decomposition import Slab
 from mpispp.domain.fields import field_sums
 from mpispp.domain.images import Crossings
@@ -14,10 +15,9 @@ from mpispp.domain.migrate import in_id_order
 from mpispp.domain.mirror import mirror, upright
 from mpispp.domain.starts import check_start, generate, geometry_of
 from mpispp.errors import InputError, RuleError, RunError
-from mpispp.geometry import Geometry
-from mpispp.kernel import cluster_merge, jit
+from mpispp.kernel import cluster_merge
 from mpispp.kernel.cell_grid import grid_of
-from mpispp.kernel.disc_map import in_a_disc, map_of
+from mpispp.kernel.disc_map import map_of
 from mpispp.kernel.parameters import MAX_NEIGHBOURS, ONE
 from mpispp.kernel.particle_data import HEADING, ID
 from mpispp.kernel.random import NoiseKey
@@ -25,7 +25,7 @@ from mpispp.kernel.stage import CROWDED, FAULT, FAULT_STEP, FAULTS, STEP
 from mpispp.kernel.stages import boundaries, describe_fault, physics, sums_of
 from mpispp.model import Model
 from mpispp.observables import SWITCHING, WRAPPING, field_shape, size_edges
-from mpispp.parallel import SOLO, Comm, on_root, share, summed, together
+from mpispp.parallel import Comm, share, summed, together
 from mpispp.version import edited_rule
 
 __all__ = ["Sample", "System", "generate", "is_compiled", "prepare"]
@@ -162,48 +162,3 @@ class System:
         self.slab.crossings.deliver(self.comm, self.model.particles, as_kernel)
         self.slab.crossings = Crossings()
         return self._images.copy()
-
-
-def _code_key(model: Model) -> str:
-    """Models with one key run the same compiled code."""
-    keys = [stage.key for stage in physics(model, (0, 0), grid_of(model))]
-    return f"{keys} {model.walls != 'none'} {bool(model.obstacles or model.random_discs)}"
-
-
-_prepared: set[str] = set()
-
-
-def _load_kernel(key: str, model: Model) -> None:
-    """Compile a model's stages, and the shared code by using it on two particles."""
-    with jit.filling(key):
-        grid = grid_of(model, sums_of(model))
-        discs = (
-            map_of(Geometry((3, 3), discs=np.ones((1, 3)))) if model.obstacles or model.random_discs else None
-        )
-        stages = physics(model, (0, 0), grid) + boundaries(model.geometry, discs)
-        few = Model(particles=2, density=0.1)
-        slab = Slab(SOLO, grid_of(few), stages, generate(few, (0, 0), "random", SOLO), 0)
-        clusters = take_census(slab, 2, True).clusters
-        assert clusters is not None
-        in_id_order(SOLO, slab.own, clusters, 2)
-        if discs:
-            in_a_disc(slab.own, discs)
-    _prepared.add(key)
-
-
-def is_compiled(*models: Model) -> bool:
-    """Whether `prepare` will find the code of all these models in the cache."""
-    return all(map(jit.is_warm, set(map(_code_key, models))))
-
-
-def prepare(comm: Comm, *models: Model) -> None:
-    """Compile or load the kernel for these models. Rank 0 fills a cold cache before the others look."""
-    kinds = {_code_key(model): model for model in models}
-
-    def load() -> None:
-        for key in kinds:
-            if key not in _prepared:
-                _load_kernel(key, kinds[key])
-
-    on_root(comm, load)
-    load()

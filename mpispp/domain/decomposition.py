@@ -4,7 +4,7 @@ import numpy as np
 
 from mpispp.domain import ghosts
 from mpispp.domain.images import Crossings
-from mpispp.domain.load_balance import better_borders
+from mpispp.domain.load_balance import balance_interval, better_borders
 from mpispp.domain.migrate import exchange, to_owners
 from mpispp.errors import RunError
 from mpispp.kernel.allocation import new_data, with_room
@@ -17,14 +17,12 @@ from mpispp.kernel.stage import COUNTS, LOGGED, STEP, Stage, address_of
 from mpispp.kernel.stages import CROSSINGS
 from mpispp.parallel import Comm, summed
 
-# Borders are reconsidered after this many steps, or if that is more, this many particle-steps on each rank.
-BALANCE_STEPS, BALANCE_WORK = 50, 2_000_000
-
 
 class Slab:
     """Every method is collective. The step and the particles change together, inside compiled code."""
 
     data: ParticleData
+    _integrator: Integrator
     borders: np.ndarray  # rank k owns the rows from borders[k] to borders[k + 1] - 1
 
     def __init__(
@@ -36,7 +34,7 @@ class Slab:
         self.crossings = Crossings()
         self._use(stages, np.empty((0, 2), np.int32))
         records, row_sizes, borders = to_owners(comm, records, grid)
-        self.balance_every = max(BALANCE_STEPS, BALANCE_WORK * comm.size // int(row_sizes.sum()))
+        self.balance_every = balance_interval(int(row_sizes.sum()), comm.size)
         self._take(records, row_sizes, borders)
 
     @property
@@ -82,16 +80,16 @@ class Slab:
         self._stages, self._words, self._integrator = (
             stages,
             words,
-            Integrator(np.array(table, np.int64), self.counts, log),
+            Integrator(np.array(table, np.int64).reshape(-1, 2), self.counts, log),
         )
 
     def _run_to(self, end: int) -> None:
-        state, being_sent = self.link.state, []
+        state = self.link.state
         while not ghosts.advance(self.data, self.grid, self._integrator, self.link, end):
             if state[ghosts.FAILED]:
                 raise RunError(f"MPI could not exchange the borders of two slabs at step {self.step}")
             if state[ghosts.PHASE] == ghosts.SENT:
-                being_sent[:] = [self.data]  # MPI may still be reading these records
+                _being_sent = self.data  # MPI may go on reading these records, so they must stay alive
                 self.data = with_room(
                     self.data, self.grid, int(state[[ghosts.FROM_BELOW, ghosts.FROM_ABOVE]].max())
                 )

@@ -7,6 +7,11 @@ from mpispp.domain.limits import MIN_ROWS
 WORTHWHILE = 0.02  # the share of a step that new borders must save to pay for moving the rows
 
 
+def balance_interval(particles: int, ranks: int) -> int:
+    """The steps between two looks at the borders: enough work that looking costs next to nothing."""
+    return max(50, 2_000_000 * ranks // particles)
+
+
 def even_borders(work: np.ndarray, ranks: int) -> np.ndarray:
     """Cut rows of the given work into even slabs: rank k gets rows borders[k] to borders[k + 1] - 1."""
     middles = np.cumsum(work) - work / 2
