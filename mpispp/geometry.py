@@ -90,8 +90,7 @@ class Geometry:
     def check(self, position: np.ndarray) -> None:
         """Refuse a start with a particle beyond a wall. A system refuses one inside a disc as it starts."""
         for axis, (side, walled) in enumerate(zip(self.sides, self.walled, strict=True)):
-            beyond = np.flatnonzero((position[:, axis] < 0) | (position[:, axis] > side)) if walled else ()
-            if len(beyond):
+            if walled and len(beyond := np.flatnonzero((position[:, axis] < 0) | (position[:, axis] > side))):
                 raise InputError(
                     f"particle {beyond[0]} of the start has {'xy'[axis]} = {position[beyond[0], axis]:g}, "
                     f"beyond the walls at 0 and {side:g}; move it, or change density, aspect or walls"

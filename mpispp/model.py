@@ -264,7 +264,7 @@ def settings(model: Model) -> dict[str, Any]:
     values |= {"obstacles": discs.source if discs else "", "obstacles_digest": discs.digest if discs else ""}
     if rule:
         about = {"rule": rule.name, "rule_digest": rule.digest, "rule_parameters": ",".join(rule.defaults)}
-        return values | about | model.parameters
+        return {**values, **about, **model.parameters}
     values["upper_threshold"] = model.threshold if model.upper_threshold is None else model.upper_threshold
     return values | ({"physics": model.physics} if model.physics else {})
 

@@ -16,7 +16,7 @@ from mpispp.kernel.particle_data import X, Y, cell_of, unsigned
 from mpispp.kernel.simd.calls import Doubles, Longs, packed, unpacker
 from mpispp.kernel.simd.memory import Pointer
 
-_CELLS_PER_DISC, _FEWEST_CELLS, _MOST_CELLS = 1024, 2**18, 2**29
+_CELLS_PER_DISC, _FEWEST_CELLS, _MOST_CELLS = 256, 2**18, 2**29
 _MARGIN = 1e-6  # of a cell, for rounding
 
 

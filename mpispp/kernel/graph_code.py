@@ -6,7 +6,7 @@ are written wherever both exist; LLVM drops what nobody reads, and computes equa
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -92,7 +92,10 @@ class Writer:
             rest = self.llvm("fma", builder.fneg(self.llvm("floor", builder.fdiv(a, b))), b, a)
             overshot = builder.fcmp_ordered("<", builder.fmul(rest, b), self.number(0, a))
             return builder.select(overshot, builder.fadd(rest, b), rest)
+        a, b = (b, a) if isinstance(b, ir.Constant) else (a, b)
         first = builder.fcmp_ordered({"min": "<", "max": ">"}[op], a, b)
+        if isinstance(a, ir.Constant) and not math.isnan(a.constant[0].constant):
+            return builder.select(first, a, b)  # one instruction, which keeps a NaN in b
         return builder.select(builder.or_(first, builder.fcmp_unordered("uno", a, a)), a, b)  # NaN wins
 
     def apply(self, op: str, *values: Value) -> Value:
@@ -106,7 +109,11 @@ class Writer:
             both = self.call(functions.cos_sin, [self.floats], self.radians(values[0]))
             return Value(builder.extract_value(both, int(op == "sin")), None, uniform)
         if op == "real":
-            return Value(*(builder.uitofp(singles[0], self.kind(kind)) for kind in (FLOAT, DOUBLE)), uniform)
+            return Value(
+                builder.uitofp(singles[0], self.kind(FLOAT)),
+                builder.uitofp(singles[0], self.kind(DOUBLE)),
+                uniform,
+            )
         if op == "mul" and values[0] is values[1] and values[0].mirror is not None:
             singles = [values[0].mirror] * 2  # so both directions of a pair share its distance
         reals = values[op == "where" :]
@@ -119,17 +126,25 @@ class Writer:
             return self.exact(double, uniform=uniform)
         return Value(self._operation(op, *singles), double)
 
-    def values(self, graph: Graph, roots: Iterable[int], leaf: Callable[[Node], Value]) -> dict[int, Value]:
-        """Every node that the roots need. `leaf` gives the inputs, parameters, sums and random numbers."""
+    def values(
+        self, graph: Graph, roots: Iterable[int], leaf: Callable[[Node], Value], known: Mapping[int, Any]
+    ) -> dict[int, Value]:
+        """Every node that the roots need.
+
+        `leaf` gives the inputs, parameters, sums and random numbers, and `known` the nodes that are ready.
+        """
         found: dict[int, Value] = {}
         for place in needed(graph, roots):
             op, arguments, value = node = graph.nodes[place]
             if op == "constant":
-                found[place] = self.exact(self.kind(DOUBLE)([value] * self.lanes), uniform=True)
+                single, double = (self.kind(kind)([value] * self.lanes) for kind in (FLOAT, DOUBLE))
+                found[place] = Value(single, double, uniform=True)
             elif op == "truth":
                 found[place] = Value(self.kind(TRUTH)([value] * self.lanes), uniform=True)
             else:
                 found[place] = (
                     leaf(node) if op in LEAVES else self.apply(op, *(found[at] for at in arguments))
                 )
+            if place in known:
+                found[place] = found[place]._replace(single=known[place])
         return found

@@ -131,14 +131,12 @@ class Inputs(Writer):
         """Where the value is NaN, or further from zero than the limit."""
         return self.builder.fcmp_unordered(">", self.llvm("fabs", value), self.number(limit, value))
 
-    def report(self, counts: Any, checks: list[tuple[int, Any, Any, Any]]) -> None:
+    def report(self, counts: Any, any_failed: Any, checks: list[tuple[int, Any, Any, Any]]) -> None:
         """Each check is a place in `plan.checked`, where it failed, the values, and the particles' ids.
 
         A fault's code is twice that place, plus 1 unless the value is NaN.
         """
-        builder, any_failed = self.builder, self.kind(ir.IntType(1))(None)
-        for _, failed, _, _ in checks:
-            any_failed = builder.or_(any_failed, failed)
+        builder = self.builder
         bits = builder.bitcast(any_failed, ir.IntType(self.lanes))
         with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0)), likely=False):
             for place, failed, value, ids in checks:

@@ -103,10 +103,11 @@ def _step_of(plan: Plan) -> Any:
                 return inputs.scaled(sums[str(node.value)], 1 if node.value == NEAR[0] else 1 / ONE)
             return inputs.read(node, {"me": me})
 
-        values, checks = inputs.values(plan.graph, plan.graph.results.values(), leaf), []  # type: ignore[var-annotated]
+        values, checks = inputs.values(plan.graph, plan.graph.results.values(), leaf, {}), []  # type: ignore[var-annotated]
         results = {name: values[place] for name, place in plan.graph.results.items()}
         new = [*_new_position(inputs, me, results, checks), _new_heading(inputs, me, results, checks)]
-        inputs.report(counts, checks)
+        if checks:
+            inputs.report(counts, builder.or_(checks[0][1], checks[-1][1]), checks)
         return cgutils.pack_array(builder, new)
 
     def typed(_: Any, me: Any, sums: Any, time: Any, counts: Any, data: Any) -> Any:

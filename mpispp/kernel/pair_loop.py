@@ -33,7 +33,7 @@ def shape_of(grid: CellGrid) -> Shape:
 def pair_loop(begin: Any, meet: Any, leave: Any, shape: Shape) -> Any:
     """A stage that meets `front.above` with itself, and with the row below it. For each tile it calls
 
-    - `own, sums = begin(tile, slots)`;
+    - `own, sums = begin(tile, front, data)`;
     - `sums = meet(sums, own, span, (dx, dy, r_squared), front, data)` for each span that may be in range,
       with the vector that points from the span to the tile;
     - `leave(sums, own, front, data)`.
@@ -53,7 +53,7 @@ def pair_loop(begin: Any, meet: Any, leave: Any, shape: Shape) -> Any:
                 columns = columns_near(slots.x, tile, end, grid)
                 window, more = inside(tile, columns, cells, below, SPAN, grid), passes_edge(columns, grid)
                 x, y = load_tile(slots.x, tile), load_tile(slots.y, tile)
-                own, sums = begin(tile, slots)
+                own, sums = begin(tile, front, data)
                 while True:
                     span = first_in(window)
                     while span != window.end:

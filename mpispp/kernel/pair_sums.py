@@ -48,12 +48,12 @@ def _add(partials: Pointer, which: int, near: Mask, terms: Ints) -> None:
 
 
 @inlined
-def _begin(tile: int, slots: Slots) -> Any:
+def _begin(tile: int, front: Front, paper: Parameters) -> Any:
     """Forces are added one meeting late, when their root is ready and a mispredicted branch costs less.
 
     So a tile begins with an empty meeting in hand. Its pull is a bare EXCESS, which the first sums allow for.
     """
-    zero = no_sums()
+    zero, slots = no_sums(), front.slots
     one = zero + (opaque(1) if VECTOR == 16 else 1)  # for AVX-512, LLVM makes slower code of a known 1
     own = tile, load_tile(slots.nx, tile), load_tile(slots.ny, tile), one
     late = tile, wide(0), (to_floats(zero), to_floats(zero), to_floats(zero))

@@ -4,11 +4,20 @@ import numpy as np
 
 from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.cell_list import BLANK, Band
-from mpispp.kernel.jit import subroutine
+from mpispp.kernel.jit import inlined, subroutine
 from mpispp.kernel.particle_data import Y, cell_of, record_at, unsigned
 from mpispp.kernel.scratch import Slots
 from mpispp.kernel.simd.lanes import count_bits, lowest_bit, mask_bits, opaque, unsigned_below
-from mpispp.kernel.simd.memory import RECORD, Pointer, load, load_wide, store, store_records, swap_records
+from mpispp.kernel.simd.memory import (
+    RECORD,
+    Pointer,
+    load,
+    load_wide,
+    store,
+    store_records,
+    swap_records,
+    wide,
+)
 from mpispp.kernel.simd.target import LANES
 from mpispp.kernel.stage import ALIGNER_STEPS, NONALIGNER_STEPS, TO_ALIGNER, TO_NONALIGNER
 
@@ -49,6 +58,12 @@ def write_band(
     counts[NONALIGNER_STEPS] += size - before
 
 
+@inlined
+def _chosen(mask: int, chosen: int, otherwise: int) -> int:
+    """By a mask of -1 or 0. Of a plain choice LLVM makes a branch, which is often mispredicted."""
+    return otherwise ^ ((chosen ^ otherwise) & mask)
+
+
 @subroutine
 def pass_on(
     records: Pointer, first: int, band: Band, grid: CellGrid, slots: Slots, starts: np.ndarray
@@ -68,12 +83,14 @@ def pass_on(
         place += count_bits(real)
     to_local = band.local_row - band.grid_row
     for leaver in range(count - 1, -1, -1):
-        index, above = first + places[leaver], cell_of(heights[leaver], grid.rows) + to_local + 1
-        rose = np.int32(records[RECORD * index + Y] - heights[leaver]) > 0
-        starts[above] -= rose
-        swap_records(records, index, starts[above] if rose else index)
-    for leaver in range(count):  # the swaps above moved those who sank only to other leavers' places
         index, row = first + places[leaver], cell_of(heights[leaver], grid.rows)
-        sank = (index < starts[row + to_local + 1]) & (cell_of(records[RECORD * index + Y], grid.rows) != row)
-        swap_records(records, index, starts[row + to_local] if sank else index)
-        starts[row + to_local] += sank
+        rose = opaque(-wide(np.int32(records[RECORD * index + Y] - heights[leaver]) > 0))
+        starts[row + to_local + 1] = end = starts[row + to_local + 1] + rose
+        swap_records(records, index, _chosen(rose, end, index))
+        heights[leaver] = row
+    for leaver in range(count):  # the swaps above moved those who sank only to other leavers' places
+        index, row = first + places[leaver], heights[leaver]
+        start, end = starts[row + to_local], starts[row + to_local + 1]
+        sank = opaque(-wide((index < end) & (cell_of(records[RECORD * index + Y], grid.rows) != row)))
+        swap_records(records, index, _chosen(sank, start, index))
+        starts[row + to_local] = start - sank

@@ -3,7 +3,8 @@
 import struct
 import typing
 from collections.abc import Iterator, Sequence
-from typing import Any, NewType
+from functools import cache
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -13,10 +14,8 @@ from numba.extending import intrinsic
 
 from mpispp.kernel.simd.memory import POINTER
 
-if typing.TYPE_CHECKING:
-    Longs = Doubles = Any
-else:
-    Longs, Doubles = NewType("Longs", object), NewType("Doubles", object)  # pointers to int64 and float64
+Longs: TypeAlias = Annotated[Any, "a pointer to int64"]
+Doubles: TypeAlias = Annotated[Any, "a pointer to float64"]
 
 I64 = ir.IntType(64)
 _KINDS = {
@@ -30,6 +29,7 @@ _KINDS = {
 }
 
 
+@cache
 def kind_of(annotation: Any) -> Any:
     """The numba type of a number, a pointer, or an annotated tuple of such."""
     if annotation in _KINDS:
@@ -42,8 +42,8 @@ def kind_of(annotation: Any) -> Any:
 
 
 def _words(value: Any, kind: Any) -> Iterator[int]:
-    if isinstance(kind, types.BaseTuple):
-        for part in zip(value, kind, strict=True):
+    if hasattr(kind, "types"):
+        for part in zip(value, kind.types, strict=True):
             yield from _words(*part)
     elif isinstance(kind, types.Float):
         yield struct.unpack("q", struct.pack("d", value))[0]
@@ -53,15 +53,17 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
 
 def packed(value: Any) -> np.ndarray:
     """An annotated tuple as a word for each number. An array gives its address, so must be kept alive."""
-    return np.array(list(_words(value, kind_of(type(value)))), np.int64)
+    return np.array(list(_words(value, kind_of(value.__class__))), np.int64)
 
 
 def unpacker(annotation: Any) -> Any:
     """A function for compiled code that reads such a tuple from the address of its `packed` words."""
 
     def read(context: Any, builder: Any, words: Iterator[Any], kind: Any) -> Any:
-        if isinstance(kind, types.BaseTuple):
-            return context.make_tuple(builder, kind, [read(context, builder, words, part) for part in kind])
+        if hasattr(kind, "types"):
+            return context.make_tuple(
+                builder, kind, [read(context, builder, words, part) for part in kind.types]
+            )
         if isinstance(kind, types.CPointer):
             return builder.inttoptr(next(words), context.get_value_type(kind))
         if isinstance(kind, types.Float):

@@ -42,7 +42,7 @@ def _for_each(result: Any = None) -> Callable[[Callable[..., Any]], Any]:
 
             return (types.UniTuple(result, count) if result else types.void)(*given), generate
 
-        forms = [lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)]
+        forms = [lambda _, a: typed(a), lambda _, a, b: typed(a, b)]
         return intrinsic(forms[emit.__code__.co_argcount - 3])
 
     return define
@@ -53,15 +53,25 @@ def no_sums_like(builder: Any, stride: Any, like: Any) -> Any:
     return _ONE_REGISTER.vector(None)
 
 
+@_for_each(LanesType("floats", VECTOR))
+def zeros_like(builder: Any, stride: Any, like: Any) -> Any:
+    return like.type(None)
+
+
 @_for_each(_ONE_REGISTER)
-def added(builder: Any, stride: Any, sums: Any, terms: Any, mask: Any) -> Any:
-    return builder.select(mask, builder.add(sums, terms), sums)
+def added(builder: Any, stride: Any, sums: Any, terms: Any) -> Any:
+    return builder.add(sums, terms)
+
+
+@_for_each(_ONE_REGISTER)
+def from_previous(builder: Any, stride: Any, terms: Any) -> Any:
+    """Where a lane is a particle: the terms of the previous one in its tile."""
+    return shuffle(builder, terms, [lane // TILE * TILE + (lane - 1) % TILE for lane in range(VECTOR)])
 
 
 @_for_each()
-def add_in_memory(builder: Any, stride: Any, start: Any, terms: Any, mask: Any) -> None:
-    sums = read(builder, start, I32(0), VECTOR)
-    write(builder, start, I32(0), builder.select(mask, builder.add(sums, terms), sums))
+def add_in_memory(builder: Any, stride: Any, start: Any, terms: Any) -> None:
+    write(builder, start, I32(0), builder.add(read(builder, start, I32(0), VECTOR), terms))
 
 
 @_for_each()
