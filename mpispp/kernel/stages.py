@@ -7,9 +7,9 @@ from mpispp.kernel.cell_grid import CellGrid
 from mpispp.kernel.crossings import NoData, log_crossings
 from mpispp.kernel.disc_map import DiscMap
 from mpispp.kernel.discs import bounce_off_discs
-from mpispp.kernel.graph_inputs import Plan, data_of
-from mpispp.kernel.graph_pairs import graph_pairs
-from mpispp.kernel.graph_update import graph_update
+from mpispp.kernel.graph.inputs import Plan, data_of
+from mpispp.kernel.graph.pairs import graph_pairs
+from mpispp.kernel.graph.update import graph_update
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.pair_loop import shape_of
 from mpispp.kernel.pair_sums import SUMS, paper_pairs
@@ -67,7 +67,7 @@ CROSSINGS = Stage("crossings", lambda: log_crossings, NoData())
 
 
 def describe_fault(model: Model, step: int, fault: int) -> str:
-    """In words, what `graph_inputs` noted."""
+    """In words, what `graph.inputs` noted."""
     plan = plan_of(model)
     assert model.rule and plan
     (place, is_number), particle = divmod(fault >> 32, 2), fault & 0xFFFFFFFF

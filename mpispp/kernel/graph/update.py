@@ -7,9 +7,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mpispp.kernel.cell_list import BLANK
-from mpispp.kernel.graph_code import DOUBLE, FLOAT, Value
-from mpispp.kernel.graph_inputs import SLACK, Inputs, Plan, seer
-from mpispp.kernel.graph_pairs import graph_totals
+from mpispp.kernel.graph.formulas import DOUBLE, FLOAT, Value
+from mpispp.kernel.graph.inputs import SLACK, Inputs, Plan, seer
+from mpispp.kernel.graph.pairs import graph_totals
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.parameters import MAX_NEIGHBOURS, ONE
 from mpispp.kernel.random import NoiseKey, threefry

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mpispp.kernel.graph_symmetry import symmetries
+from mpispp.kernel.graph.symmetry import symmetries
 from mpispp.rules import load_rule
 
 TERMS = [

@@ -6,9 +6,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpispp.kernel.graph_code import FLOAT, Value, needed
-from mpispp.kernel.graph_inputs import SLACK, Inputs, Plan
-from mpispp.kernel.graph_symmetry import symmetries
+from mpispp.kernel.graph.formulas import FLOAT, Value, needed
+from mpispp.kernel.graph.inputs import SLACK, Inputs, Plan
+from mpispp.kernel.graph.symmetry import symmetries
 from mpispp.kernel.pair_terms import EXCESS
 from mpispp.kernel.parameters import ONE
 from mpispp.kernel.simd.functions import ROUNDER

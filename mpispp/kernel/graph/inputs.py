@@ -10,7 +10,7 @@ from numba.core import cgutils
 
 from mpispp.kernel.cell_grid import WIDTH, period_of
 from mpispp.kernel.cell_list import BLANK
-from mpispp.kernel.graph_code import DOUBLE, FLOAT, Value, Writer
+from mpispp.kernel.graph.formulas import DOUBLE, FLOAT, Value, Writer
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.parameters import ONE
 from mpispp.kernel.particle_data import unsigned

@@ -3,8 +3,8 @@
 from typing import Any
 
 from mpispp.kernel.cell_list import BLANK
-from mpispp.kernel.graph_inputs import Plan, seer
-from mpispp.kernel.graph_terms import slow_nodes, slow_values_of, terms_of
+from mpispp.kernel.graph.inputs import Plan, seer
+from mpispp.kernel.graph.terms import slow_nodes, slow_values_of, terms_of
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.pair_loop import Shape, pair_loop
 from mpispp.kernel.pair_terms import FAR, separation
