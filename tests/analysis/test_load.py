@@ -228,6 +228,15 @@ def test_a_changed_attribute_of_a_run_is_found(tmp_path, key, released):
         load(path)
 
 
+@pytest.mark.parametrize("lost", ["runs/noise", "observables/own"])
+def test_a_lost_parameter_or_observable_is_found(tmp_path, lost):
+    runs = [files.run({"own": np.arange(9)}, noise=noise) for noise in (0.1, 0.2)]
+    with h5py.File(files.write_ensemble(tmp_path / "ensemble.h5", runs), "r+") as file:
+        del file[lost]
+    with pytest.raises(AnalysisError, match=f"{lost} is missing"):
+        load(tmp_path / "ensemble.h5")
+
+
 def test_a_damaged_ensemble_is_named_and_its_folder_still_loads(tmp_path):
     mpispp.run_job(SMALL, output=tmp_path)
     with h5py.File(tmp_path / "ensemble.h5", "r+") as file:

@@ -38,5 +38,5 @@ class Geometry:
 
 def read_geometry(source: Source) -> Geometry:
     attributes = completed(source.attributes)
-    discs = source.read("geometry/discs") if "geometry/discs" in source.file else np.empty((0, 3))
+    discs = source.read("geometry/discs") if source.names_in("geometry") else np.empty((0, 3))
     return Geometry((attributes["box_x"], attributes["box_y"]), attributes["walls"], discs)

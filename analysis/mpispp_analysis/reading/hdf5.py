@@ -39,6 +39,15 @@ class Source:
                 if key not in stored or _checksum(_as_array(stored[key])) != value:
                     raise AnalysisError(f"it is damaged: the attribute {key} does not match its checksum")
 
+    def names_in(self, group: str) -> list[str]:
+        """The datasets of a group. The checksums list them too, so none can be lost unnoticed."""
+        names = list(self.file.get(group, ()))
+        for path in self.checksums:
+            folder, _, name = path.rpartition("/")
+            if folder == group and name not in names:
+                raise AnalysisError(f"it is damaged: {path} is missing")
+        return names
+
     def read(self, path: str, frame: int | None = None) -> np.ndarray:
         """A whole dataset, or one frame of it."""
         values = self.file[path][() if frame is None else frame]

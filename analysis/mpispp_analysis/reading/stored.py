@@ -26,7 +26,7 @@ class StoredRun(NamedTuple):
 def stored_runs(source: Source, path: Path) -> list[StoredRun]:
     if source.kind == "state":
         raise AnalysisError("it is a saved state, with no time series; `snapshot` and `export` take it")
-    series = {name: source.read_compact(f"observables/{name}") for name in source.file["observables"]}
+    series = {name: source.read_compact(f"observables/{name}") for name in source.names_in("observables")}
     for name in ("step", *SLOW_OBSERVABLES, *(name for pair in RATES.values() for name in pair)):
         require(name, series, "observable")
     runs = []
@@ -53,7 +53,7 @@ def _split(ensemble: Source, series: Series) -> Iterator[tuple[dict[str, Any], S
     """An ensemble file pads with NaN where a run lacks an observable, or has a smaller array."""
 
     def noted(group: str) -> dict[str, list[Any]]:
-        names = ensemble.file.get(group, ())
+        names = ensemble.names_in(group)
         return {name: ensemble.read_column(f"{group}/{name}").tolist() for name in names}
 
     columns, codes, shapes = noted("runs"), noted("sources/code"), noted("sources/shape")
