@@ -35,7 +35,7 @@ class Submitted:
         bookkeeping.save(self.folder / "queued.json", {"job": job_id, "indices": list(indices)})
 
     def queued_as(self) -> tuple[str, list[int]]:
-        """SLURM's number for the array, and its indices. Version 0.1 noted neither."""
+        """SLURM's number for the array, and its indices. Version 1.0 noted neither."""
         record = bookkeeping.record_in(self.folder / "queued.json")
         return record.get("job", ""), record.get("indices", [])
 

@@ -153,7 +153,7 @@ class Workspace:
         """For each name that has a claim, drafts or temporary files, those files."""
         files: dict[str, list[Path]] = {name: [] for name in self.claimed_names()}
         claims = self.root / "claims"
-        for suffix in (".json", ".tickets.tmp"):  # version 0.1 claimed by locking such files
+        for suffix in (".json", ".tickets.tmp"):  # version 1.0 claimed by locking such files
             for name in listing(claims, suffix):
                 if not self.failure(name):
                     files.setdefault(name, []).append(claims / f"{name}{suffix}")

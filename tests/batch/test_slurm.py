@@ -244,7 +244,7 @@ def test_submit_freezes_the_rule_the_obstacles_and_the_observables(tmp_path):
     assert "move" in failed.reason and "requeueing" not in logs(output) and not Path("ran").exists()
 
 
-# What `submit` of version 0.1 left in its folder.
+# What `submit` of version 1.0 left in its folder.
 OLD_SCRIPT = """#!/bin/bash
 #SBATCH --output={folder}/task-%a.log
 #SBATCH --open-mode=append
@@ -259,7 +259,7 @@ srun --wait=60 "$python" -P -m mpispp run "$submission/job.json"
 """
 
 
-def test_a_script_that_version_0_1_queued_runs_and_requeues(tmp_path):
+def test_a_script_that_version_1_0_queued_runs_and_requeues(tmp_path):
     keys, output = SYSTEM | {"steps": 100, "replicas": 3}, tmp_path / "out"
     (folder := output / "slurm/20250101-120000-abcdef").mkdir(parents=True)
     settings = keys | {"walltime": "0s", "output": str(output), "slurm": {"array_tasks": 2}}

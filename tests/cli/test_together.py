@@ -131,7 +131,7 @@ def test_listings_that_show_nothing_new_change_no_result(tmp_path, monkeypatch):
     assert_as_unbroken(job["output"], **job, replicas=3)
 
 
-def test_claims_and_counters_of_version_0_1_hold_nothing_up(tmp_path):
+def test_claims_and_counters_of_version_1_0_hold_nothing_up(tmp_path):
     job = SYSTEM | {"steps": 100, "replicas": 2, "output": tmp_path / "out"}
     killed, failed = load_job(job, {}).runs
     (claims := job["output"] / "claims").mkdir(parents=True)
