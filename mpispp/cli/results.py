@@ -31,7 +31,7 @@ def _planned(task: Task, keys: list[str], ranks: int | None) -> list[object]:
 
 
 def print_plan(job: Job, plan: Plan) -> None:
-    widths = {task.run.name: width for width, tasks in plan.stages for task in tasks}
+    widths = {task.run.name: width for width, tasks in plan.tiers for task in tasks}
     keys = list(dict.fromkeys(["particles", *varying_keys(job.runs)]))
     header = [*keys, "seed", "replica", "steps", "stored", "ranks", "memory", "disk", "core-hours"]
     print_table(header, (_planned(task, keys, widths.get(task.run.name)) for task in plan.tasks))

@@ -9,18 +9,18 @@ from contextlib import ExitStack
 
 from mpispp.parallel import Comm, Solo
 from mpispp.workflow.monitor import NAP
-from mpispp.workflow.schedule import Stage
+from mpispp.workflow.schedule import Tier
 from mpispp.workflow.worker import Worker
 
-_PORTION_SECONDS = 1.0  # of work in one answer, unless a single run is longer or the stage is near its end
+_PORTION_SECONDS = 1.0  # of work in one answer, unless a single run is longer or the tier is near its end
 
 
 class RunQueue:
-    """The runs of one stage that no group has been given yet."""
+    """The runs of one tier that no group has been given yet."""
 
-    def __init__(self, stage: Stage, ranks: int) -> None:
-        self.groups = ranks // stage.width
-        self._costs = [task.cost for task in stage.tasks]
+    def __init__(self, tier: Tier, ranks: int) -> None:
+        self.groups = ranks // tier.width
+        self._costs = [task.cost for task in tier.tasks]
         self._next, self._left = 0, sum(self._costs)
 
     def take(self) -> range:
@@ -35,7 +35,7 @@ class RunQueue:
 
 
 def _group(comm: Comm, width: int, cleanup: ExitStack) -> Comm | None:
-    """Blocks of consecutive ranks. Those left over at the end sit the stage out."""
+    """Blocks of consecutive ranks. Those left over at the end sit the tier out."""
     if width == 1:
         return Solo()
     group = comm.Split(comm.rank // width, comm.rank)
@@ -44,11 +44,11 @@ def _group(comm: Comm, width: int, cleanup: ExitStack) -> Comm | None:
 
 
 class Dispatcher:
-    """One rank's part in sharing out the stages. Making it and `close` are collective."""
+    """One rank's part in sharing out the tiers. Making it and `close` are collective."""
 
-    def __init__(self, stages: Sequence[Stage], comm: Comm) -> None:
-        self._stages, self._comm = stages, comm.Dup() if comm.size > 1 else comm
-        self._queues = [RunQueue(stage, comm.size) for stage in stages]
+    def __init__(self, tiers: Sequence[Tier], comm: Comm) -> None:
+        self._tiers, self._comm = tiers, comm.Dup() if comm.size > 1 else comm
+        self._queues = [RunQueue(tier, comm.size) for tier in tiers]
         # Every rank can work out the first portions, so none waits while rank 0 starts a large system.
         self._first = [self._queues[0].take() for _ in range(self._queues[0].groups)]
 
@@ -79,12 +79,12 @@ class Dispatcher:
     def work(self, worker: Worker) -> None:
         """Collective, but a rank returns as soon as nothing is left for it."""
         with ExitStack() as cleanup:
-            groups = [_group(self._comm, stage.width, cleanup) for stage in self._stages]
-            for number, (stage, group) in enumerate(zip(self._stages, groups, strict=True)):
+            groups = [_group(self._comm, tier.width, cleanup) for tier in self._tiers]
+            for number, (tier, group) in enumerate(zip(self._tiers, groups, strict=True)):
                 for portion in self._portions(number, group, worker) if group else []:
                     for index in portion:
                         if not worker.must_stop(group):
-                            worker.attempt(stage.tasks[index], group)
+                            worker.attempt(tier.tasks[index], group)
 
     def close(self) -> None:
         if self._comm.size > 1:

@@ -99,7 +99,7 @@ class _Launch:
         plan = make_plan(job, runs_of_share(job, share), comm)
         if not job.shares:  # a task of an old submission must not displace the newest
             self.writing(lambda: self.workspace.register(job, share and share.array_index))
-        if plan.stages or share:
+        if plan.tiers or share:
             check_shared(self.claims, comm, job.output)
         total = len(plan.tasks)
         done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
@@ -121,7 +121,7 @@ class _Launch:
     def compute(self, plan: Plan) -> None:
         """Offer each run of the plan to a group, once."""
         self.writing(lambda: clear_leftovers(self.claims, {task.run.name for task in plan.tasks}))
-        tally = self._work_through(plan) if plan.stages else Tally()
+        tally = self._work_through(plan) if plan.tiers else Tally()
         self.tally.add(tally)
         self.claims.losses.update(tally.lost)
         settled = [task.run.name for task in plan.tasks if task.is_done]
@@ -130,7 +130,7 @@ class _Launch:
 
     def _work_through(self, plan: Plan) -> Tally:
         _load_kernel(plan, self.comm)
-        began, dispatcher = time.monotonic(), Dispatcher(plan.stages, self.comm)
+        began, dispatcher = time.monotonic(), Dispatcher(plan.tiers, self.comm)
         report = Reporter(plan, self.control.progress)
 
         def attend(tally: Tally) -> None:

@@ -15,7 +15,7 @@ from mpispp.workflow.workspace import Task, Workspace
 
 class Plan(NamedTuple):
     tasks: list[Task]
-    stages: list[schedule.Stage]
+    tiers: list[schedule.Tier]
     disk: int  # bytes that are still to be written
     notes: list[str]
 
@@ -39,17 +39,17 @@ def make_plan(job: Job, runs: Sequence[Run], comm: Comm, *, dry: bool = False) -
 
 def plan_for(job: Job, tasks: list[Task], comm: Comm, *, dry: bool = False) -> Plan:
     node = resources.tightest_node(comm)
-    stages = schedule.stages_for(tasks, comm.size, job.ranks_per_run, node.rank_memory)
-    notes = schedule.remarks(stages, comm.size, job.ranks_per_run)
+    tiers = schedule.tiers_for(tasks, comm.size, job.ranks_per_run, node.rank_memory)
+    notes = schedule.remarks(tiers, comm.size, job.ranks_per_run)
     disk = resources.disk_needed(tasks, comm.size)
     try:
-        resources.check_memory(stages, node)
-        if stages:
-            largest = max(task.run.memory_bytes / width for width, tasks in stages for task in tasks)
+        resources.check_memory(tiers, node)
+        if tiers:
+            largest = max(task.run.memory_bytes / width for width, tasks in tiers for task in tasks)
             together(comm, lambda: check_limits(largest))
             on_root(comm, lambda: resources.check_output(job.output, disk))
     except InputError as error:
         if not dry:
             raise
         notes.append(f"here the job would be refused: {error}")
-    return Plan(tasks, stages, disk, notes)
+    return Plan(tasks, tiers, disk, notes)

@@ -16,7 +16,7 @@ from mpispp.errors import InputError
 from mpispp.observables import OBSERVABLES
 from mpispp.parallel import Comm
 from mpispp.units import counted, size_text
-from mpispp.workflow.schedule import Stage
+from mpispp.workflow.schedule import Tier
 from mpispp.workflow.workspace import Task
 
 PROCESS_BYTES = 150_000_000  # Python, numpy and the compiled kernel
@@ -53,21 +53,21 @@ def tightest_node(comm: Comm) -> Node:
     return min(nodes, key=lambda node: node.memory / node.ranks)
 
 
-def check_memory(stages: Sequence[Stage], node: Node) -> None:
+def check_memory(tiers: Sequence[Tier], node: Node) -> None:
     """The worst case is the largest slabs all on one node at once."""
     slabs = (
         task.run.memory_bytes / width
-        for width, tasks in stages
+        for width, tasks in tiers
         for task in tasks
         for _ in range(min(width, node.ranks))
     )
     needed = sum(heapq.nlargest(node.ranks, slabs)) + PROCESS_BYTES * node.ranks
-    if stages and needed > node.memory:
+    if tiers and needed > node.memory:
         raise InputError(
             f"the job needs {size_text(needed)} of memory on a node with {counted(node.ranks, 'rank')}, "
             f"which has {size_text(node.memory)}; use fewer particles, or spread each run over more nodes"
         )
-    for width, tasks in stages:
+    for width, tasks in tiers:
         if any(task.run.model.particles > MAX_SLAB * width for task in tasks):
             raise InputError(f"a rank holds at most {MAX_SLAB:,} particles; give each run more ranks")
 

@@ -13,8 +13,8 @@ PAYING_SLAB = 20_000  # particles on a rank from which slabs pay
 SLAB_EFFICIENCY = 0.9
 
 
-class Stage(NamedTuple):
-    """Runs for groups of one width, longest first. A group that finds none left goes on to the next stage."""
+class Tier(NamedTuple):
+    """Runs for groups of one width, longest first. A group that finds none left goes on to the next tier."""
 
     width: int
     tasks: list[Task]
@@ -37,17 +37,17 @@ def shares_of(runs: Sequence[Run], count: int) -> list[list[Run]]:
     return [[runs[index] for index in sorted(share)] for share in shares]
 
 
-def _stages(tasks: Sequence[Task], widths: Sequence[int]) -> list[Stage]:
-    stages = {width: Stage(width, []) for width in sorted(set(widths), reverse=True)}
+def _tiers(tasks: Sequence[Task], widths: Sequence[int]) -> list[Tier]:
+    tiers = {width: Tier(width, []) for width in sorted(set(widths), reverse=True)}
     for task, width in zip(tasks, widths, strict=True):
-        stages[width].tasks.append(task)
-    return list(stages.values())
+        tiers[width].tasks.append(task)
+    return list(tiers.values())
 
 
-def duration(stages: Sequence[Stage], ranks: int) -> float:
+def duration(tiers: Sequence[Tier], ranks: int) -> float:
     """The estimated seconds until the last group is done."""
     busy = [0.0] * ranks
-    for width, tasks in stages:
+    for width, tasks in tiers:
         groups = sorted(
             (max(busy[first : first + width]), first) for first in range(0, ranks - width + 1, width)
         )
@@ -59,7 +59,7 @@ def duration(stages: Sequence[Stage], ranks: int) -> float:
     return max(busy)
 
 
-def _automatic(tasks: Sequence[Task], ranks: int, rank_memory: float) -> list[Stage]:
+def _automatic(tasks: Sequence[Task], ranks: int, rank_memory: float) -> list[Tier]:
     """Try cutting the runs into ever shorter pieces, where slabs pay, and keep the plan that ends first."""
 
     def width(task: Task, piece: float) -> int:
@@ -75,33 +75,31 @@ def _automatic(tasks: Sequence[Task], ranks: int, rank_memory: float) -> list[St
     fair = sum(task.cost for task in tasks) / ranks
     pieces = [math.inf, *(fair / 2**k for k in range(4) if tasks[0].cost > fair / 2**k)]
     candidates = dict.fromkeys(tuple(width(task, piece) for task in tasks) for piece in pieces)
-    plans = [_stages(tasks, widths) for widths in candidates]
-    return min(plans, key=lambda stages: duration(stages, ranks)) if len(plans) > 1 else plans[0]
+    plans = [_tiers(tasks, widths) for widths in candidates]
+    return min(plans, key=lambda tiers: duration(tiers, ranks)) if len(plans) > 1 else plans[0]
 
 
-def stages_for(
-    tasks: Sequence[Task], ranks: int, ranks_per_run: int | None, rank_memory: float
-) -> list[Stage]:
-    """The stages, widest first. No choice made here changes a bit of any result."""
+def tiers_for(tasks: Sequence[Task], ranks: int, ranks_per_run: int | None, rank_memory: float) -> list[Tier]:
+    """The tiers, widest first. No choice made here changes a bit of any result."""
     tasks = sorted((task for task in tasks if task.needs_work), key=lambda task: -task.cost)
     if ranks_per_run:
-        return _stages(tasks, [min(ranks_per_run, ranks, max_ranks(task.run.model)) for task in tasks])
+        return _tiers(tasks, [min(ranks_per_run, ranks, max_ranks(task.run.model)) for task in tasks])
     return _automatic(tasks, ranks, rank_memory) if tasks else []
 
 
-def remarks(stages: Sequence[Stage], ranks: int, ranks_per_run: int | None) -> list[str]:
+def remarks(tiers: Sequence[Tier], ranks: int, ranks_per_run: int | None) -> list[str]:
     """Where the plan departs from what was asked, or leaves ranks with nothing to do."""
     notes = []
     if ranks_per_run and ranks_per_run > ranks:
         notes.append(f"ranks_per_run = {ranks_per_run}, but the launch has only {ranks}; using {ranks}")
-    if thin := [stage for stage in stages if stage.width < min(ranks_per_run or 0, ranks)]:
+    if thin := [tier for tier in tiers if tier.width < min(ranks_per_run or 0, ranks)]:
         box, width = thin[-1].tasks[0].run.model.box, thin[-1].width
         notes.append(
             f"a box of side {box:.3g} is too thin for {ranks_per_run} slabs; using fewer ranks: {width}"
         )
     used = min(
-        sum(width * len(tasks) for width, tasks in stages),
-        max((ranks // stage.width * stage.width for stage in stages), default=0),
+        sum(width * len(tasks) for width, tasks in tiers),
+        max((ranks // tier.width * tier.width for tier in tiers), default=0),
     )
     if 0 < used < ranks:
         cause = (

@@ -27,7 +27,11 @@ def kill_in_write(pattern):
 
 def kill_before_removing(pattern):
     def watch(event, arguments):
-        if event == "os.remove" and re.search(pattern, str(arguments[0])) and os.path.exists(arguments[0]):
+        if (
+            event in ("os.remove", "os.rename")
+            and re.search(pattern, str(arguments[0]))
+            and os.path.exists(arguments[0])
+        ):
             die()
 
     sys.addaudithook(watch)
