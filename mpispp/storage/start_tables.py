@@ -2,6 +2,8 @@
 
 import math
 import re
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from mpispp.particles import Particles, checked_particles
 from mpispp.tables import Message, Table, open_table
 from mpispp.tables.labels import label
 from mpispp.tables.table import Box, Columns
+from mpispp.tables.text import read_text
 
 COLUMNS = ("x", "y", "angle", "state")
 _HEADINGS = (("angle",), ("nx", "ny"), ("qw", "qz"), ("vx", "vy"))  # the first that a table has counts
@@ -68,8 +71,8 @@ def _guesses(table: Table) -> dict[int, str]:
     names = [each.name for each in table.labels]
     unknown = [k for k, name in enumerate(names) if name in ("", "type")]
     # A comment need not be a header at all, so where it does not contradict the usual order, that holds.
-    if table.commented and len(names) == 4 and all(names[k] == COLUMNS[k] for k in {0, 1, 2, 3} - {*unknown}):
-        guesses = {k: COLUMNS[k] for k in unknown}
+    if table.commented and len(names) == 4 and all(names[k] == COLUMNS[k] for k in {0, 1, 2} - {*unknown}):
+        guesses = {k: name for k, name in enumerate(COLUMNS) if name not in names}
     else:
         words = {k: _LIKELY.get(table.labels[k].text.lower()) for k in unknown}
         guesses = {k: name for k, name in words.items() if name and name not in names}
@@ -206,9 +209,7 @@ def _is_matrix(values: Any) -> bool:
     )
 
 
-def read_table(source: Any) -> Placed:
-    """The particles of a file, a data frame or arrays."""
-    table = _as_table(source)
+def _placed(table: Table) -> Placed:
     empty = InputError(f"{table.source} holds no particles; each row needs {', '.join(COLUMNS)}")
     if not table.width:
         raise empty
@@ -225,3 +226,33 @@ def read_table(source: Any) -> Placed:
     order = _order(table)
     particles = Particles(position[order], angle[order], state[order].astype(np.uint8))
     return Placed(particles, box.sides if box else None, tuple(dict.fromkeys(table.messages)))
+
+
+def _bears_out_header(table: Table) -> bool:
+    """Whether a column holds the ids or the one time that its label promises, and so no coordinate."""
+    for index, each in enumerate(table.labels[:3]):
+        if (values := table.attempt(index, each.name)) is not None:
+            distinct = len(np.unique(values))
+            are_ids = each.name == "id" and distinct == len(values) and not (values % 1).any()
+            if are_ids or (each.name == "frame" and index < 2 and distinct == 1 < len(values)):
+                return True
+    return False
+
+
+def read_table(source: Any) -> Placed:
+    """The particles of a file, a data frame or arrays."""
+    table = _as_table(source)
+    try:
+        return _placed(table)
+    except InputError as error:
+        # A comment that fails as a header may be a mere remark above the four usual columns.
+        if table.commented and not _bears_out_header(table):
+            with suppress(InputError):
+                if (plain := read_text(Path(table.source), headed=False)).width == 4:
+                    cause = str(error).removeprefix(table.source).lstrip(",: ")
+                    plain.warn(
+                        f"the columns are taken for {', '.join(COLUMNS)}, since the comment fails as a "
+                        f"header ({cause}); to settle it, name them there, such as: {' '.join(COLUMNS)}"
+                    )
+                    return _placed(plain)
+        raise

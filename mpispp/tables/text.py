@@ -251,9 +251,10 @@ def _is_row(text: str, header: _Header | None) -> bool:
     return len(cells) == len(header.labels) and count_numbers(cells) >= 3
 
 
-def read_text(path: Path) -> Table:
+def read_text(path: Path, *, headed: bool = True) -> Table:
+    """Unless `headed`, no line is taken for a header."""
     head = list(islice(numbered_lines(path), _HEAD))
-    header, first = _choose(path, head) if head else (None, 0)
+    header, first = _choose(path, head) if head and headed else (None, 0)
     rows = [line for line in head if line.number >= first and not is_comment(line.text)]
     if rows and not header and _is_filler(rows, path):
         first = rows[0].number + 1

@@ -191,6 +191,34 @@ def test_a_comment_that_gives_another_order(tmp_path, header):
     assert np.array_equal(read(tmp_path / "start")[0], CLEAN)
 
 
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "t x y state",
+        "x y t state",
+        "id x y state",
+        "x0 y theta id",
+        "x y z state",
+        "xs y angle state",
+        "x y angle step",
+        "x y z angle state",
+        "state theta x y",
+    ],
+)
+def test_a_comment_that_fails_as_a_header_leaves_the_usual_order(tmp_path, comment):
+    """Release 1.0 read these by position, and their runs must keep their names."""
+    np.savetxt(tmp_path / "start", CLEAN, header=comment)
+    rows, doubts = read(tmp_path / "start")
+    assert np.array_equal(rows, CLEAN) and "to settle it" in doubts
+
+
+@pytest.mark.parametrize(("name", "values"), [("t", [5] * 8), ("id", [7, 3, 9, 1, 20, 4, 5, 6])])
+def test_a_comment_that_the_rows_bear_out_is_a_header(tmp_path, name, values):
+    np.savetxt(tmp_path / "start", np.column_stack([values, CLEAN[:, [0, 1, 3]]]), header=f"{name} x y state")
+    with pytest.raises(InputError, match="no column angle"):
+        read(tmp_path / "start")
+
+
 def test_what_numpy_and_pandas_hand_over(tmp_path):
     frame = pd.DataFrame(CLEAN, columns=["x", "y", "angle", "state"]).astype({"state": bool})
     arrays = {"position": CLEAN[:, :2], "angle": CLEAN[:, 2], "state": CLEAN[:, 3]}
