@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from mpispp.errors import InputError
-from mpispp.observables import OBSERVABLES
 from mpispp.parallel import on_root
-from mpispp.storage.schema import MIXED_CODE, UNKNOWN_CODE
+from mpispp.storage.schema import BUILT_IN_CODE, MIXED_CODE, UNKNOWN_CODE
 
 Observables = Mapping[str, Callable[[Any], Any]]  # functions of a System
 
@@ -23,13 +22,14 @@ def code_of(observable: Callable[..., Any]) -> int:
 
 def differs(stored: int, code: int) -> bool:
     """Whether stored values are known not to be all from this code."""
-    return stored == MIXED_CODE or (stored != code and UNKNOWN_CODE not in (stored, code))
+    return stored in (MIXED_CODE, BUILT_IN_CODE) or (stored != code and UNKNOWN_CODE not in (stored, code))
 
 
 def continued(stored: Mapping[str, int], observables: Observables) -> tuple[dict[str, int], list[str]]:
     """The codes of a run that goes on with these observables, and a note on each that is not of one piece."""
     codes, notes = dict[str, int](), []
-    for name in sorted((stored.keys() - OBSERVABLES.keys()) | observables.keys()):
+    stored = {name: code for name, code in stored.items() if code != BUILT_IN_CODE}
+    for name in sorted(stored.keys() | observables.keys()):
         codes[name] = MIXED_CODE
         if name not in observables:
             notes.append(f"the observable {name} is stored but not given now, so it is NaN from here on")

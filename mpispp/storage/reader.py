@@ -19,7 +19,14 @@ from mpispp.storage.checksums import attribute_checksum, checksum, from_table
 from mpispp.storage.drivers import error_number
 from mpispp.storage.quick_hdf5 import read_attributes, read_whole
 from mpispp.storage.run import RECORDING_KEYS, Run
-from mpispp.storage.schema import DEFAULTS, FIRST_OBSERVABLES, KINDS, NEWEST_FORMAT, UNKNOWN_CODE
+from mpispp.storage.schema import (
+    BUILT_IN_CODE,
+    DEFAULTS,
+    FIRST_OBSERVABLES,
+    KINDS,
+    NEWEST_FORMAT,
+    UNKNOWN_CODE,
+)
 
 FORMAT_VERSION = 1
 PAUSES = (0.02, 0.1, 0.5, 1, 2, 4)  # seconds before each further try at a file system that fails
@@ -201,7 +208,9 @@ def stored_codes(file: h5py.File) -> dict[str, int]:
     """The code of each observable that not every run file has."""
     group = file["observables"]
     later = (name for name in group if name not in FIRST_OBSERVABLES)
-    return {name: int(group[name].attrs.get("code", UNKNOWN_CODE)) for name in later}
+    # Release 1.0, which wrote no box_x, noted no codes: there, each of these is a user's own.
+    unnoted = {"nematic_order": BUILT_IN_CODE} if "box_x" in file.attrs else {}
+    return {name: int(group[name].attrs.get("code", unnoted.get(name, UNKNOWN_CODE))) for name in later}
 
 
 def stored_steps(run: Run, path: Path) -> int | None:

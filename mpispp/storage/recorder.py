@@ -31,7 +31,7 @@ from mpispp.storage.reader import (
     stored_steps,
 )
 from mpispp.storage.run import Run
-from mpispp.storage.schema import Schema, is_framed, samples_schema
+from mpispp.storage.schema import BUILT_IN_CODE, Schema, is_framed, samples_schema
 from mpispp.storage.snapshot import copy_frames, read_images, write_particles
 from mpispp.storage.systems import resumed, revision_notes, started, state_schema_of, write_state
 from mpispp.storage.writer import Superseded, Writer
@@ -181,7 +181,13 @@ class Recorder:
         """Return False if the checkpoint's frames are lost, after removing it."""
         notes = revision_notes(source, self.comm)
         self.history = History(self.run)
-        self.history.restore(stored.samples)
+        # An own observable may have a built-in one's name, and then no series holds values of both.
+        replaced = {
+            f"observables/{name}" for name in self.observables if stored.codes.get(name) == BUILT_IN_CODE
+        }
+        self.history.restore(
+            {path: values for path, values in stored.samples.items() if path not in replaced}
+        )
         self._finished_already = source == self.paths.finished and self.step == self.run.steps
         if not self._finished_already:
             self._codes, about_codes = continued(stored.codes, self.observables)
@@ -249,7 +255,7 @@ class Recorder:
             stores_particles = self._is_due(self.run.frame_every) or self.step == self.run.steps
             sample = self.system.measure(particles=stores_particles)
             own = {name: observe(self.observables, name, self.system) for name in self.observables}
-            self.history.add(sample.values | own, sample.histograms)
+            self.history.add(sample.values | dict.fromkeys(self._codes, np.nan) | own, sample.histograms)
             self.system.switching[:] = 0
 
     def _take_frames(self) -> None:

@@ -51,8 +51,9 @@ DEFAULTS: dict[str, Any] = {
     "field_cell": 1.0,
 }
 
-# An observable's `code` is a hash of the function that measured it, or one of these.
-NOT_MEASURED, UNKNOWN_CODE, MIXED_CODE = 0, 1, 2
+# An observable's `code` is a hash of the function that measured it, or one of these. The last is never
+# an attribute: it stands for the built-in `nematic_order`, whose name an own observable may take.
+NOT_MEASURED, UNKNOWN_CODE, MIXED_CODE, BUILT_IN_CODE = 0, 1, 2, 3
 
 
 def format_of(attributes: Mapping[str, Any], schema: Schema) -> int:

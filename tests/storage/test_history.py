@@ -70,6 +70,18 @@ def test_an_array_too_large_to_keep_is_refused_at_its_first_sample(tmp_path):
         recorder_of(replace(RUN, steps=10**7), tmp_path, at=0, observables={"own": lambda _: np.zeros(1000)})
 
 
+@WITH_AND_WITHOUT_A_DRAFT
+@pytest.mark.parametrize("own_first", [True, False])
+def test_an_own_nematic_order_never_mixes_with_the_built_in_one(tmp_path, run, own_first):
+    own = {"nematic_order": lambda system: 5}
+    path = record(replace(run, steps=40), tmp_path, observables=own if own_first else {})
+    recorder = recorder_of(run, tmp_path, observables={} if own_first else own)
+    recorder.finish()
+    expected = [5] * 5 + [np.nan] * 6 if own_first else [np.nan] * 5 + [5] * 6
+    assert np.array_equal(datasets(path)["observables/nematic_order"], expected, equal_nan=True)
+    assert ["nematic_order" in note for note in recorder.notes] == [True]
+
+
 def test_an_own_nematic_order_replaces_the_later_built_in_one(tmp_path):
     own = {"nematic_order": lambda system: 5}
     record(replace(RUN, steps=40), tmp_path, observables=own)
