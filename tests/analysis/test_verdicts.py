@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mpispp_analysis import AnalysisError, collapse
-from tests.analysis.families import DEVELOPMENT, NARROW, Family, grid, plain, step
+from tests.analysis.families import DEVELOPMENT, HELD_OUT, NARROW, Family, grid, plain, step
 from tests.analysis.models import assert_near
 
 
@@ -54,6 +54,10 @@ def test_errors_cover_what_spoils_pure_scaling(name, errors):
     estimates = (found.critical_point, found.one_over_nu, found.exponent)
     for estimate, truth, error in zip(estimates, DEVELOPMENT[name].truth, errors, strict=True):
         assert_near(estimate, truth, error)
+
+
+def test_a_slowing_that_only_the_small_sizes_resolve_still_counts():
+    assert "ever more slowly: from size 8 up" in reasons(HELD_OUT["activated"].table(0))
 
 
 def test_a_correction_too_faint_to_see_is_allowed_for():

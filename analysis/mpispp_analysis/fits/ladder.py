@@ -111,6 +111,11 @@ class Rung:
         return bool(-self.drift.value > max(2.5 * self.drift.error, 0.03 * self.fit.coefficients[1]))
 
     @property
+    def steady(self) -> bool:
+        """Whether the data rule out that the effective 1/ν falls by a tenth."""
+        return bool(2 * self.drift.error - self.drift.value < 0.1 * self.fit.coefficients[1])
+
+    @property
     def good(self) -> bool:
         return self.fits and not self.strained and not self.slows
 

@@ -97,9 +97,12 @@ def power_law(points: Points, rungs: list[Rung]) -> Iterator[Doubt]:
     fitting = [rung for rung in rungs if rung.fits and rung.min_size <= limit]
     smallest = max((rung.min_size for rung in fitting), default=0)
     judges = [] if rungs[0].good else [rung for rung in fitting if rung.min_size == smallest]
-    if slowing := [rung for rung in judges if rung.slows]:
+    slowing = [rung for rung in judges if rung.slows]
+    if judges and not any(rung.steady for rung in judges):
+        slowing += [rung for rung in fitting if rung.slows]  # the largest sizes cannot show that it has ended
+    if slowing:
         yield Doubt(
-            f"the curves sharpen ever more slowly: from size {smallest:.10g} to {sizes[-1]:.10g} the "
+            f"the curves sharpen ever more slowly: from size {slowing[0].min_size:.10g} up the "
             f"effective 1/ν falls by {-slowing[0].drift}, as at a crossover or a Kosterlitz–Thouless point",
             Need.SIZES,
         )
