@@ -32,7 +32,9 @@ def main() -> None:
         parser.error(f"no benchmark is called {', '.join(unknown)}")
     for name in options.names or RANKS:
         print(f"## {name}\n", flush=True)
-        command = launched(RANKS[name], "-m", f"benchmarks.{name}")
+        command = launched(
+            RANKS[name], "-m", f"benchmarks.{name}", *["--write"] * (options.write and name == "cost")
+        )
         done = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD)
         if done.returncode:
             sys.exit(f"the benchmark {name} failed")

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.baselines import baseline_of
 from benchmarks.measuring import alternately, launched, median, output_of, print_table, seconds, spread
 from benchmarks.states import REGIMES, steady
 from mpispp import Model, Particles, Simulation
@@ -19,17 +20,12 @@ DENSITY, NOISE, SPEED = 2, 0.3, 0.5
 
 def against_c(name: str, particles: int, folder: Path) -> list[str]:
     """The rule is read from a copy of its file, as a user's own would be."""
-    source, program, state = Path(__file__).with_name("vicsek.c"), folder / name, folder / "state.txt"
-    output_of(
-        ["cc", "-O3", "-march=native", "-ffast-math", f"-D{name.upper()}", source, "-o", program, "-lm"]
-    )
     (copy := folder / f"my_{name}.py").write_text(load_rule(name).text)
     ours = steady(particles, rule=copy, density=DENSITY, noise=NOISE, speed=SPEED)
-    np.savetxt(state, np.column_stack(ours.particles()[:3]), fmt="%.6f %.6f %.6f %d")
-    steps, times = round(WORK / particles), []
+    theirs, steps, times = baseline_of(ours, folder), round(WORK / particles), []
     ours.advance(2)
     for _ in range(ROUNDS):
-        baseline = float(output_of([program, state, DENSITY, NOISE, SPEED, steps]).split()[0])
+        baseline = theirs(steps)
         times.append([baseline, 1e9 * seconds(partial(ours.advance, steps)) / steps / ours.model.particles])
     slow, fast = np.transpose(times)
     return [f"{particles:,}", f"`{name}`", median(slow), median(fast), spread(slow / fast, ".1f")]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.baselines import baseline_of
 from benchmarks.measuring import launched, median, output_of, print_table, seconds, spread
 from benchmarks.states import REGIMES, steady
 from mpispp import Simulation
@@ -23,7 +24,7 @@ class Case(NamedTuple):
     avx2: bool = False
 
 
-CASES = [Case(8192, 5), Case(256, 3), Case(10**6, 3), *[Case(8192, 3, True)] * ("+avx512f" in CPU_FEATURES)]
+CASES = [Case(8192, 3), Case(256, 3), Case(10**6, 3), *[Case(8192, 3, True)] * ("+avx512f" in CPU_FEATURES)]
 
 
 def our_seconds(simulation: Simulation, steps: int, folder: Path, case: Case) -> float:
@@ -37,12 +38,12 @@ def our_seconds(simulation: Simulation, steps: int, folder: Path, case: Case) ->
 
 def one_round(simulation: Simulation, folder: Path, case: Case) -> tuple[float, float, float]:
     """Nanoseconds per particle-step: the baseline's, ours, and ours less a run of no steps."""
-    model, now = simulation.model, simulation.particles()
+    model = simulation.model
     steps = round(WORK / model.particles)
     simulation.save(folder / "state.h5")
-    np.savetxt(folder / "state.txt", np.column_stack(now[:3]), fmt="%.9f %.9f %.9f %d")
-    arguments = folder / "state.txt", model.density, model.threshold, round(steps * BASELINE_SHARE)
-    baseline = float(output_of([folder / "baseline", *arguments]).split()[0])
+    baseline = baseline_of(simulation, folder, "haswell" if case.avx2 else "native")(
+        round(steps * BASELINE_SHARE)
+    )
     _, start, whole = (
         our_seconds(simulation, count, folder, case) for count in (0, 0, steps)
     )  # one may compile
@@ -50,8 +51,6 @@ def one_round(simulation: Simulation, folder: Path, case: Case) -> tuple[float, 
 
 
 def rows_of(case: Case, folder: Path) -> list[list[str]]:
-    source, march = Path(__file__).with_name("baseline.c"), "haswell" if case.avx2 else "native"
-    output_of(["cc", "-O3", f"-march={march}", "-ffast-math", source, "-o", folder / "baseline", "-lm"])
     size, rows, ratios = f"{case.particles:,}{', AVX2' * case.avx2}", [], []
     for regime, keys in REGIMES.items():
         simulation, times = steady(case.particles, **keys), []
