@@ -60,7 +60,7 @@ def generate(model: Model, key: NoiseKey, start: str, comm: Comm) -> np.ndarray:
 def _refuse(records: np.ndarray, wrong: np.ndarray, where: str) -> None:
     if wrong.any():
         id = records[wrong, ID].view(np.uint32).min()
-        raise InputError(f"particle {id} of the start is {where}; move it, or use a random start")
+        raise InputError(f"particle {id} of the start is {where}")
 
 
 def check_start(records: np.ndarray, geometry: Geometry, discs: DiscMap | None) -> None:
@@ -68,7 +68,8 @@ def check_start(records: np.ndarray, geometry: Geometry, discs: DiscMap | None) 
     for axis in (X, Y):
         if geometry.walled[axis]:
             places, end = records.view(np.uint32)[:, axis], geometry.extent[axis]
-            _refuse(records, places > end + 1, "beyond a wall")
+            _refuse(records, places > end + 1, "beyond a wall; move it, or change the box")
             np.minimum(places, end - 1, out=places)
     if discs:
-        _refuse(records, in_a_disc(records, discs), "inside an obstacle")
+        advice = "move it. Random discs differ for each start, so give a start's own discs as obstacles="
+        _refuse(records, in_a_disc(records, discs), f"inside an obstacle; {advice}")

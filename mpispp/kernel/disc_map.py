@@ -36,16 +36,16 @@ def _nearest(apart: float, wrap: float) -> float:
 
 
 @inlined
-def holding(x: int, y: int, found: DiscMap) -> tuple[bool, float, float]:
-    """Whether a disc holds the stored position, and the vector to it from the first such disc's centre."""
-    block = (cell_of(y, found.cells[1]) >> 3) * (found.cells[0] >> 3) + (cell_of(x, found.cells[0]) >> 3)
-    for entry in range(found.firsts[block], found.firsts[block + 1]):
-        disc = 3 * found.listed[entry]
-        dx = _nearest(unsigned(x) * found.unit[0] - found.discs[disc], found.wrap[0])
-        dy = _nearest(unsigned(y) * found.unit[1] - found.discs[disc + 1], found.wrap[1])
-        if dx * dx + dy * dy < found.discs[disc + 2] * found.discs[disc + 2]:
-            return True, dx, dy
-    return False, 0.0, 0.0
+def block_of(x: int, y: int, found: DiscMap) -> int:
+    return (cell_of(y, found.cells[1]) >> 3) * (found.cells[0] >> 3) + (cell_of(x, found.cells[0]) >> 3)
+
+
+@inlined
+def from_centre(x: int, y: int, disc: int, found: DiscMap) -> tuple[bool, float, float]:
+    """Whether a disc holds the stored position, and the vector to it from the disc's centre."""
+    dx = _nearest(unsigned(x) * found.unit[0] - found.discs[3 * disc], found.wrap[0])
+    dy = _nearest(unsigned(y) * found.unit[1] - found.discs[3 * disc + 1], found.wrap[1])
+    return dx * dx + dy * dy < found.discs[3 * disc + 2] * found.discs[3 * disc + 2], dx, dy
 
 
 @inlined
@@ -108,14 +108,22 @@ def map_of(geometry: Geometry) -> DiscMap:
     found = found._replace(listed=np.empty(np.cumsum(firsts, out=firsts)[-1], np.int32))
     words[:] = packed(found)
     _enter(words.ctypes.data, len(discs), True)
-    return found
+    order = np.lexsort(
+        [discs[:, 0], discs[:, 1] // 1]
+    )  # as a step passes them, so that they are read in turn
+    return found._replace(discs=discs[order], listed=np.argsort(order).astype(np.int32)[found.listed])
 
 
 @compiled
 def _look_up(address: int, records: np.ndarray, inside: np.ndarray) -> None:
     found = _map_at(address)
     for index in range(len(records)):
-        inside[index] = holding(records[index, X], records[index, Y], found)[0]
+        x, y, inside[index] = records[index, X], records[index, Y], False
+        block = block_of(x, y, found)
+        for entry in range(found.firsts[block], found.firsts[block + 1]):
+            if from_centre(x, y, found.listed[entry], found)[0]:
+                inside[index] = True
+                break
 
 
 def in_a_disc(records: np.ndarray, found: DiscMap) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpispp.kernel.cell_list import BLANK
-from mpispp.kernel.disc_map import DiscMap, holding
+from mpispp.kernel.disc_map import DiscMap, block_of, from_centre
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.simd.functions import HALF, argument
 from mpispp.kernel.simd.lanes import from_bits, high_product, lowest_bit, mask_bits, opaque
@@ -15,11 +15,12 @@ from mpispp.kernel.stage import Front
 @inlined
 def bounce_off_discs(front: Front, found: DiscMap) -> None:
     band, slots, (columns, rows) = front.band, front.slots, found.cells
-    listed, outward_x, outward_y = (
+    listed, entries, ends = (
         slots.size,
-        slots.pull_x,
-        slots.pull_y,
+        slots.heading_x,
+        slots.heading_y,
     )  # fields that the update is done with
+    hit, outward_x, outward_y = slots.ny, slots.pull_x, slots.pull_y
 
     at, suspects = band.first, 0
     while at < band.end:
@@ -33,21 +34,30 @@ def bounce_off_discs(front: Front, found: DiscMap) -> None:
             suspects, bits = suspects + 1, bits & (bits - 1)
         at = opaque(at + LANES)
 
+    for k in range(suspects):
+        block = block_of(slots.new_x[listed[k]], slots.new_y[listed[k]], found)
+        entries[k], ends[k] = found.firsts[block], found.firsts[block + 1]
+
+    # In each round, every suspect tries one disc. With no branch on the outcome, the cache misses overlap.
     hits = 0
-    for suspect in range(suspects):
-        slot = listed[suspect]
-        inside, dx, dy = holding(slots.new_x[slot], slots.new_y[slot], found)
-        if inside:
+    while suspects:
+        kept = 0
+        for k in range(suspects):
+            slot, entry, end = listed[k], entries[k], ends[k]
+            inside, dx, dy = from_centre(slots.new_x[slot], slots.new_y[slot], found.listed[entry], found)
             dx -= np.int32(slots.new_x[slot] - slots.x[slot]) * found.unit[0]
             dy -= np.int32(slots.new_y[slot] - slots.y[slot]) * found.unit[1]
+            hit[hits] = slot
             outward_x[hits], outward_y[hits] = np.float32(dx).view(np.int32), np.float32(dy).view(np.int32)
-            slots.new_x[slot], slots.new_y[slot], listed[hits] = slots.x[slot], slots.y[slot], slot
-            hits += 1
+            listed[kept], entries[kept], ends[kept] = slot, entry + 1, end
+            hits, kept = hits + inside, kept + ((entry + 1 < end) & (not inside))
+        suspects = kept
 
     # n - 2 (n.u) u has the angle 2 arg(u) + pi - theta.
     for at in range(0, hits, LANES):
         outward = argument(from_bits(load_wide(outward_x, at)), from_bits(load_wide(outward_y, at)))
         store(outward_x, at, (outward << 1) + HALF)
-    for hit in range(hits):
-        heading = slots.new_heading[listed[hit]]
-        slots.new_heading[listed[hit]] = (outward_x[hit] - (heading & -2)) | (heading & 1)
+    for k in range(hits):
+        slot = hit[k]
+        heading, slots.new_x[slot], slots.new_y[slot] = slots.new_heading[slot], slots.x[slot], slots.y[slot]
+        slots.new_heading[slot] = (outward_x[k] - (heading & -2)) | (heading & 1)
