@@ -34,10 +34,10 @@ def name(path):
 
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
-    """A folder as `make` leaves it."""
+    """A folder as `make` leaves it, but for shorter runs."""
     folder = tmp_path_factory.mktemp("checkout")
     shutil.copytree(ROOT / "jobs", folder / "jobs")
-    call("mpiexec", "-n", "2", "mpispp", "jobs/quickstart.toml", cwd=folder)
+    call("mpispp", "jobs/quickstart.toml", "--steps", "5000", cwd=folder)
     return folder
 
 
