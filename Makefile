@@ -22,6 +22,7 @@ quickstart: $(VENV)/with-mpich  ## install, run a small sweep on two ranks, and 
 	$(BIN)/mpispp-analysis report results/quickstart
 
 test: $(VENV)/with-mpich $(VENV)/with-dev
+	$(BIN)/python -m tests.warm_up
 	$(PYTEST) -m 'not slow and not mpi' --numprocesses $(WORKERS) --dist loadgroup
 	$(MAKE) --no-print-directory test-ranks
 
