@@ -65,12 +65,12 @@ class Borrowed:
         self._received: dict[int, float] = {}
 
     def __enter__(self) -> "Borrowed":
-        for number in self._handlers:
+        for number in sorted(self._handlers):  # Ctrl-C first and last, or it could cut these loops short
             signal.signal(number, self._note)
         return self
 
     def __exit__(self, *error: object) -> None:
-        for number, handler in self._handlers.items():
+        for number, handler in sorted(self._handlers.items(), reverse=True):
             signal.signal(number, handler)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
@@ -90,8 +90,8 @@ class Borrowed:
 
     def deliver(self, *names: str | None) -> bool:
         """Call the program's handlers for the signals that came or are named. Return whether each has one."""
-        numbers = {*self._received, *(number for number in STOPPING if number.name in names)}
-        self._received.clear()
+        received, self._received = self._received, {}  # at one stroke, since another may come meanwhile
+        numbers = {*received, *(number for number in STOPPING if names and number.name in names)}
         for number in sorted(numbers):
             handler: Callable[[int, None], None] | None = self._handlers.get(number)
             if callable(handler):

@@ -171,10 +171,11 @@ class Simulation:
 
     @contextmanager
     def _calling(self, call: str, arguments: Mapping[str, Any] | None = None) -> Iterator[Callable[[], None]]:
-        """Ranks hear signals only where the block calls what this yields, and at its end, all together."""
-        if (comm := self.comm).size == 1:
-            yield lambda: None
-            return
+        """Ranks hear signals only where the block calls what this yields, and at its end, all together.
+
+        One rank needs this too: numba turns an exception into a SystemError while it hands over arrays.
+        """
+        comm = self.comm
 
         def listen() -> None:
             failure = None
@@ -185,13 +186,15 @@ class Simulation:
             try:
                 agree(comm, call, failure=failure)
             except BaseException:
-                borrowed.await_echo()
+                if comm.size > 1:
+                    borrowed.await_echo()
                 raise
 
         with signals.Borrowed(signals.handled()) as borrowed:
             agree(comm, call, arguments)
             yield listen
             listen()
+        borrowed.deliver()  # one that came just now would be lost
 
     def advance(self, steps: int) -> None:
         """Move every particle forward. After Ctrl-C, all ranks are at one whole `step`, and can go on."""

@@ -200,6 +200,20 @@ def test_ctrl_c_leaves_a_whole_step():
     assert_unbroken(simulation)
 
 
+def test_ctrl_c_at_any_point_of_a_loop_is_a_keyboard_interrupt():
+    simulation = Simulation(MODEL)
+    simulation.particles()
+    for k in range(150):
+        with ctrl_c_after(0.002 + k * 2e-5):
+            for _ in range(5000):
+                simulation.advance(1)
+                simulation.measure()
+                simulation.particles()
+    unbroken = Simulation(MODEL)
+    unbroken.advance(simulation.step)
+    assert same(simulation, unbroken)
+
+
 @pytest.mark.mpi
 def test_ctrl_c_on_one_rank_stops_all_at_one_step(comm, monkeypatch):
     monkeypatch.setattr("mpispp.simulation._UNHEARD", 20_000)
