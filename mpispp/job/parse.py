@@ -67,6 +67,12 @@ def _sizes(given: Any) -> Any:
     return sizes
 
 
+def _blocks_of(frame: Any) -> list[dict[str, Any]]:
+    """An empty cell leaves its key out of that block."""
+    rows = zip(frame.to_dict("records"), frame.notna().to_dict("records"), strict=True)
+    return [{key: value for key, value in row.items() if filled[key]} for row, filled in rows]
+
+
 def as_settings(given: Any) -> dict[str, Any]:
     """The keys of a mapping or a Model as data. Starts, rules and obstacles stay as they are."""
     if isinstance(given, Model):
@@ -76,7 +82,7 @@ def as_settings(given: Any) -> dict[str, Any]:
     settings = {}
     for key, value in given.items():
         if key == "sweep" and hasattr(value, "columns"):  # a data frame, with a block in each row
-            value = value.to_dict("records")
+            value = _blocks_of(value)
         elif key in SOURCE_KEYS and (
             isinstance(value, Iterator | Set) or getattr(value, "shape", None) == ()
         ):

@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from mpispp.errors import InputError
 from mpispp.job.job import load_job
 from mpispp.job.keys import KEYS, MODEL_KEYS
-from mpispp.job.parse import flag_value
+from mpispp.job.parse import as_settings, flag_value
 from mpispp.units import duration_text, seconds, size_text
 
 BASE = {"particles": 100, "density": 1, "steps": 10}
@@ -224,3 +225,8 @@ def test_both_ways_to_write_a_duration(d, h, m, s):
     expected = timedelta(days=d, hours=h, minutes=m, seconds=s)
     for given_as in (f"{d}-{h:02}:{m:02}:{s:02}", f"{d}d {h}h{m} min {s}S", expected):
         assert load_job(BASE, {"walltime": given_as}).walltime == expected.total_seconds()
+
+
+def test_an_empty_cell_of_a_sweep_leaves_its_key_out():
+    blocks = [{"noise": 0.1}, {"threshold": 0.3, "replicas": 2}]
+    assert as_settings({"sweep": pd.DataFrame(blocks)}) == {"sweep": blocks}
