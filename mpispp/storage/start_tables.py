@@ -156,19 +156,34 @@ def _angles(table: Table, columns: dict[str, int], values: dict[str, np.ndarray]
     return np.arctan2(y + 0.0, x + 0.0) * (2 if "qw" in values else 1)
 
 
+def _like_states(table: Table) -> str:
+    """The label of a column that means nothing here, but holds both 0 and 1 and nothing else."""
+    for index, each in enumerate(table.labels):
+        values = table.attempt(index, "state") if each.text and not each.name else None
+        if values is not None and values.min() < values.max():
+            return each.text
+    return ""
+
+
 def _states(table: Table, count: int) -> np.ndarray:
     """Where no column gives them."""
     index = next((k for k, each in enumerate(table.labels) if each.name == "type"), None)
     types = None if index is None else table.attempt(index, "state")
-    if index is None or (types is not None and types.all()):
+    text = "" if index is None else table.labels[index].text
+    is_untold = index is None or (types is not None and types.all())
+    if is_untold and (unknown := _like_states(table)):
+        table.warn(
+            f'all particles start as aligners, but "{unknown}" could be the state; if so, name it state'
+        )
+    elif is_untold:
         table.note("there is no column state, so all particles start as aligners")
     elif types is None:
         table.warn(
-            f'"{table.labels[index].text}" does not tell who aligns, so all particles start as aligners; '
+            f'"{text}" does not tell who aligns, so all particles start as aligners; '
             "to choose, add a column state of 1 and 0"
         )
     else:
-        table.warn(f'"{table.labels[index].text}" is taken for the state; to settle it, name it state')
+        table.warn(f'"{text}" is taken for the state; to settle it, name it state')
         return types
     return np.ones(count)
 

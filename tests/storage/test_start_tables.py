@@ -132,6 +132,7 @@ def test_velocities_are_not_taken_for_angle_and_state():
         ("x[um] y[um] angle state\n1 2 3 1\n", "x[r0]"),
         ("x y z angle state\n1 2 3 0 1\n1 2 4 0 1\n", "plane"),
         ("t x y angle state\n0 1 2 0 1\n0 2 2 0 1\n1 1 3 0 1\n1 2 3 0 1\n", "keep one frame"),
+        ("x y angle active\n1 2 3 1\n2 2 3 0\n", '"active" could be the state'),
         ("x y vx vy type\n1 2 0 1 1\n2 2 1 0 2\n", "add a column state"),
     ],
 )
