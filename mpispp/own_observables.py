@@ -11,6 +11,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Number
 from types import CodeType, ModuleType
 from typing import Any
@@ -34,6 +35,18 @@ def _names_in(code: CodeType) -> Iterator[str]:
             yield from _names_in(constant)
 
 
+def _bound_in(function: Any, tree: ast.AST) -> dict[str, Any]:
+    """Its defaults, and what it has from an enclosing function and does not assign."""
+    assigned = {name for node in ast.walk(tree) if isinstance(node, ast.Nonlocal) for name in node.names}
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    enclosed = {name: cell.cell_contents for name, cell in cells if name not in assigned}
+    return enclosed | {name: each.default for name, each in inspect.signature(function).parameters.items()}
+
+
+def _constants(values: Mapping[Any, Any]) -> list[str]:
+    return sorted(f"{name} = {value}" for name, value in values.items() if isinstance(value, Number | str))
+
+
 def _formulas(function: Any, seen: set[Any]) -> Iterator[str]:
     """A function's code without its comments, then the constants and the functions of its file that it uses.
 
@@ -45,6 +58,7 @@ def _formulas(function: Any, seen: set[Any]) -> Iterator[str]:
         if isinstance(node, ast.FunctionDef) and ast.get_docstring(node) is not None:
             node.body = node.body[1:] or [ast.Pass()]
     yield ast.unparse(tree)
+    yield from _constants(_bound_in(function, tree))
     for name in sorted(set(_names_in(function.__code__)) & function.__globals__.keys()):
         value = function.__globals__[name]
         if inspect.isfunction(value) and value.__globals__ is function.__globals__ and value not in seen:
@@ -55,9 +69,12 @@ def _formulas(function: Any, seen: set[Any]) -> Iterator[str]:
 
 def _digest_of(function: Function) -> str:
     """A hash of its code, or nothing where that cannot be told."""
-    with suppress(OSError, TypeError, SyntaxError, AttributeError):
+    arguments = []
+    if isinstance(function, partial):
+        function, arguments = function.func, _constants(dict(enumerate(function.args)) | function.keywords)
+    with suppress(OSError, TypeError, ValueError, SyntaxError, AttributeError):
         if (plain := inspect.unwrap(function)).__name__ != "<lambda>":
-            return hashlib.sha256("\n".join(_formulas(plain, set())).encode()).hexdigest()[:16]
+            return hashlib.sha256("\n".join([*_formulas(plain, set()), *arguments]).encode()).hexdigest()[:16]
     return ""
 
 

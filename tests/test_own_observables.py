@@ -1,3 +1,5 @@
+from functools import partial
+
 import h5py
 import numpy as np
 import pytest
@@ -47,6 +49,25 @@ def test_a_file_of_observables_from_the_command_line(tmp_path):
     assert main(flags(JOB | {"observables": tmp_path / "mine.py", "output": tmp_path})) == 0
     aligners = stored(tmp_path, "aligners")
     assert np.array_equal(stored(tmp_path, "kinds"), np.column_stack([300 - aligners, aligners]))
+
+
+def test_a_number_that_is_bound_to_a_function_is_part_of_its_code():
+    def within(simulation, radius):
+        return radius
+
+    def variants(radius, calls):
+        def enclosing(simulation):
+            nonlocal calls
+            calls += 1
+            return radius
+
+        def by_default(simulation, radius=radius):
+            return radius
+
+        given = {"a": enclosing, "b": by_default, "c": partial(within, radius=radius)}
+        return {each.digest for each in observables_of(load_job(JOB, {}), SOLO, given).values()}
+
+    assert variants(1, 0) == variants(1, 9) and len(variants(1, 0) | variants(2, 0)) == 6
 
 
 def test_only_a_change_of_code_changes_the_digest(tmp_path):

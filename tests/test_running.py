@@ -19,10 +19,11 @@ def handlers():
 
 def signalling(number, rank=0):
     """An observable that sends a signal in mid-run."""
+    sent = [number] if number else []  # as a plain number, it would be part of the observable's code
 
     def zero(simulation):
-        if number and simulation.step == 100 and simulation.comm.rank == rank:
-            os.kill(os.getpid(), number)
+        if sent and simulation.step == 100 and simulation.comm.rank == rank:
+            os.kill(os.getpid(), *sent)
         return 0
 
     return {"zero": zero}
