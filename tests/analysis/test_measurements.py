@@ -39,6 +39,11 @@ def test_errors_of_means_cover_the_truth(rng, runs, length, time):
     assert sound.mean() > 0.9 and 0.64 < (abs(found.value) < found.error)[sound].mean() < 0.74
 
 
+def test_replicas_that_agree_by_chance_do_not_shrink_the_error(rng):
+    found = means(rng.standard_normal((6, 30, 5000)))
+    assert abs(found.value / found.error).max() < 4.5
+
+
 def test_means_of_a_short_or_drifting_series_are_flagged(rng):
     assert (means([files.correlated(rng, (500, 200), 40).T]).flags == FEW).mean() > 0.95
     drifting = rng.standard_normal((8, 50, 1)) + np.linspace(0, 3, 50)[:, None]

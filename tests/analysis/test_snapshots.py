@@ -165,4 +165,6 @@ def test_a_measurements_plot_shows_its_table(tmp_path, measure, x, y):
     ax = figure(result).axes[0]
     drawn = {tuple(point) for line in ax.lines for point in line.get_xydata().tolist()}
     assert drawn >= set(result.table[[x, y]].itertuples(index=False)) and ax.get_xlabel() and ax.get_ylabel()
+    assert ax.get_title("right") == "doubtful" * bool(result.warnings)
+    assert ("flagged" in ax.get_legend_handles_labels()[1]) == result.table["flags"].ne("").any()
     assert ax.get_ylim()[0] <= result.table[y].min() and result.table[y].max() <= ax.get_ylim()[1]

@@ -38,10 +38,10 @@ class Means(NamedTuple):
 def means(series: Sequence[np.ndarray], least_error: np.ndarray | float = np.nan) -> Means:
     """Average each column over the rows of all runs' series, which are (samples, quantities).
 
-    With enough runs, the error is the scatter of their means. Otherwise it is √(2 τ Var / n), with the
-    integrated autocorrelation time τ about the mean of all runs (Wolff, Comput. Phys. Commun. 156, 143), so
-    runs that stay apart give a long time. Both get Student's factor. Where that error is flagged, it is at
-    least `least_error`.
+    The error is √(2 τ Var / n) times Student's factor, with the integrated autocorrelation time τ about the
+    mean of all runs (Wolff, Comput. Phys. Commun. 156, 143), so runs that stay apart give a long time. With
+    enough runs it is the scatter of their means, if that is larger; alone, a scatter can be small by chance.
+    Where the error is flagged, it is at least `least_error`.
     """
     lengths = np.array([len(run) for run in series])
     total = lengths.sum()
@@ -51,13 +51,14 @@ def means(series: Sequence[np.ndarray], least_error: np.ndarray | float = np.nan
     constant = variance <= 1e-24 * value**2
     runs = total**2 / (lengths @ lengths)  # fewer than there are, if their lengths differ
     with np.errstate(invalid="ignore", divide="ignore"):
+        independent = np.where(constant, total, total / (2 * _integrated_time(deviations)))
+        independent = np.maximum(independent, runs)
         if runs >= 0.9 * ENOUGH_RUNS:
             squares = np.sum([run.sum(axis=0) ** 2 for run in deviations], axis=0) / total**2
-            error, freedom = np.sqrt(squares * runs / (runs - 1)), np.full(len(value), runs - 1)
+            scatter = squares * runs / (runs - 1)
+            error, freedom = np.sqrt(np.fmax(scatter, variance / independent)), np.full(len(value), runs - 1)
             few = np.zeros(len(value), bool)
         else:
-            independent = np.where(constant, total, total / (2 * _integrated_time(deviations)))
-            independent = np.maximum(independent, runs)
             # The estimated mean hides about as many independent samples as τ's window holds.
             freedom = np.maximum(independent - 3, np.minimum(independent, 2) - 1)
             error, few = np.sqrt(variance / freedom), independent < ENOUGH_SAMPLES

@@ -1,6 +1,7 @@
 """The panels that show each measurement."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,9 @@ def _profile(result: Profile) -> Panels:
         x, y, error = table["position"], table[column], table[f"{column}_error"]
         ax.plot(x, y, color=COLOURS[style], linestyle=("-", "--", ":")[style], linewidth=1.2, label=label)
         ax.fill_between(x, y - error, y + error, color=COLOURS[style], alpha=0.25, linewidth=0)
+        if not style and (flagged := table["flags"] != "").any():
+            hollow: dict[str, Any] = {"markersize": 3, "markerfacecolor": "white", "markeredgewidth": 0.6}
+            ax.plot(x[flagged], y[flagged], "o", color=COLOURS[0], label="flagged", **hollow)
         ax.set_xlabel(place)
 
     def density(ax: Axes) -> None:
@@ -110,9 +114,20 @@ def _profile(result: Profile) -> Panels:
     return {"density": density, "order": order}
 
 
+def _judged(panels: Callable[[Any], Panels], result: Any) -> Panels:
+    """A picture travels without its warnings, so it says when there are any."""
+
+    def judge(draw: Callable[[Axes], None], ax: Axes) -> None:
+        draw(ax)
+        if result.warnings:
+            ax.set_title(result.verdict, loc="right", fontsize="small", color=COLOURS[1])
+
+    return {name: partial(judge, draw) for name, draw in panels(result).items()}
+
+
 PANELS: dict[type, Callable[[Any], Panels]] = {
-    Displacement: _displacement,
-    Fluctuations: _fluctuations,
-    Structure: _structure,
-    Profile: _profile,
+    Displacement: partial(_judged, _displacement),
+    Fluctuations: partial(_judged, _fluctuations),
+    Structure: partial(_judged, _structure),
+    Profile: partial(_judged, _profile),
 }

@@ -13,7 +13,7 @@ from mpispp_analysis.reading.hdf5 import Source
 
 Series = dict[str, np.ndarray]  # each observable, with the samples along its first axis
 # What a file notes of an observable's code. Any larger number is a hash of it.
-ABSENT, UNKNOWN, CHANGING = range(3)
+ABSENT, UNKNOWN, CHANGING, BUILT_IN = range(4)
 
 
 class StoredRun(NamedTuple):
@@ -34,7 +34,7 @@ def stored_runs(source: Source, path: Path) -> list[StoredRun]:
         for key in ("particles", "density", "box", "seed", "replica", "steps", "sample_every"):
             if key not in attributes:
                 raise AnalysisError(f"it is damaged: it lacks the attribute {key}")
-        known = {name: code for name, code in codes.items() if code > UNKNOWN and name != "nematic_order"}
+        known = {name: code for name, code in codes.items() if code > UNKNOWN}
         run = StoredRun({"name": path.stem} | completed(attributes) | {"path": str(path)}, own, known, path)
         _check_steps(run)
         if source.kind != "ensemble" and not source.has_checked_attributes:
@@ -46,7 +46,10 @@ def stored_runs(source: Source, path: Path) -> list[StoredRun]:
 def _whole(source: Source, series: Series) -> Iterator[tuple[dict[str, Any], Series, dict[str, int]]]:
     datasets = source.file["observables"]
     own = [name for name, values in series.items() if values.dtype == float]
-    yield source.attributes, series, {name: int(datasets[name].attrs.get("code", UNKNOWN)) for name in own}
+    # Files of the first release lack box_x, and in them an observable of this name is the user's.
+    unmarked = {"nematic_order": BUILT_IN} if "box_x" in source.attributes else {}
+    codes = {name: int(datasets[name].attrs.get("code", unmarked.get(name, UNKNOWN))) for name in own}
+    yield source.attributes, series, codes
 
 
 def _split(ensemble: Source, series: Series) -> Iterator[tuple[dict[str, Any], Series, dict[str, int]]]:
