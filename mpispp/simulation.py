@@ -15,6 +15,7 @@ from mpispp.agreement import agree
 from mpispp.errors import InputError
 from mpispp.geometry import Geometry
 from mpispp.identity import Start
+from mpispp.job.doubts import warn_of_doubts
 from mpispp.job.paths import expanded
 from mpispp.launcher import joined
 from mpispp.memory import check_limits
@@ -129,6 +130,9 @@ class Simulation:
             raise InputError(f"a Simulation takes a Model(particles=..., density=...), not {model!r:.100}")
         self._run = Run(model=model, steps=0, start=_start_of(start, model, comm), seed=seed, replica=replica)
         agree(comm, "Simulation()", {"start": self._run.start.digest})
+        if comm.rank == 0:
+            with showing(True):
+                warn_of_doubts([self._run])
         together(comm, lambda: check_limits(self._run.memory_bytes / comm.size))
         prepare(comm, self._run.model)
         self._system = started(self._run, comm)

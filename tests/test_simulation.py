@@ -257,3 +257,8 @@ def test_any_communicator(comm, shared_path):
     assert same(together, alone) and same(Simulation.load(shared_path / "state.h5", comm=comm), alone)
     own = together.particles(local=True)
     assert np.array_equal(own.angle, alone.particles().angle[own.id]) and comm.allreduce(len(own.id)) == 300
+
+
+def test_a_radius_without_random_discs_is_warned_of(caplog):
+    Simulation(replace(MODEL, obstacle_radius=2))
+    assert "without obstacle_density" in caplog.text

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from mpispp.errors import InputError
 from mpispp.job.aliases import Aliases, find_aliases, with_aliases
+from mpispp.job.doubts import warn_of_doubts
 from mpispp.job.keys import LAUNCH_KEYS, SOURCE_KEYS
 from mpispp.job.parse import as_settings, is_record, read_settings
 from mpispp.job.paths import expanded
@@ -154,5 +155,6 @@ def load_job(source: str | Path | Settings | Model | None, keys: Settings, *, as
         if path:
             raise InputError(f"{path}: {error}") from error
         raise
+    warn_of_doubts(job.runs, set(job.settings).union(*blocks_of(job.settings)))
     aliases = find_aliases(job.runs, job.output)
     return replace(job, runs=with_aliases(job.runs, aliases), aliases=aliases)

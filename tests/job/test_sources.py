@@ -146,3 +146,20 @@ def test_a_record_cannot_make_status_run_a_file():
     with pytest.raises(InputError, match="damaged"):
         frozen_job(path)
     assert not Path("was-run").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubt"),
+    [
+        ({"obstacles": [[5, 5, 2], [30, 3, 1]], "density": [1, 2]}, "disc 2, at (30, 3), lies outside"),
+        ({"obstacles": [[-0.8, -0.8, 1]], "walls": "xy"}, "left out behind walls"),
+        ({"obstacles": [[10.5, 3, 1]]}, None),
+        ({"obstacle_radius": [0.5, 2]}, "without obstacle_density"),
+        ({"obstacle_radius": 0.5, "obstacle_density": [0, 0.1]}, None),
+        ({"sweep": [{"field_cell": 2}]}, "without field_every"),
+        ({"field_cell": 2, "field_every": 5}, None),
+    ],
+)
+def test_a_setting_that_can_hardly_be_meant_is_warned_of_once(caplog, keys, doubt):
+    load_job(BASE, keys)
+    assert [doubt in message for message in caplog.messages] == [True] * bool(doubt)
