@@ -19,7 +19,7 @@ from mpispp_analysis.study.conclusion import Conclusion
 from mpispp_analysis.study.sources import recorded_sources, sources_of
 from mpispp_analysis.study.sweeps import Sweep
 
-MOST_DOUBLINGS = 4  # of a run's length in one go: an estimate from so short a run says little
+GEOMETRY = ("aspect", "obstacle_density", "obstacle_radius")
 UP_TO_ONE = (
     "threshold",
     "upper_threshold",
@@ -47,7 +47,10 @@ def blocks(sweep: Sweep, runs: Runs, conclusion: Conclusion | None, folder: Path
     Raises if no job file can name what the runs in `folder` were made from.
     """
     points = list(_points(sweep, runs, recorded_sources(folder)))
-    advice = conclusion and (conclusion.advice or _larger(sweep, conclusion))
+    advice = None
+    # Geometries are mostly swept to compare them, so no search for a transition starts along one.
+    if conclusion and (sweep.control not in GEOMETRY or conclusion.critical_point is not None):
+        advice = conclusion.advice or _larger(sweep, conclusion)
     return [*_longer(sweep, points), *(_new(sweep, points, advice) if advice else ())]
 
 
@@ -69,7 +72,7 @@ def _points(sweep: Sweep, runs: Runs, recorded: dict[str, str]) -> Iterator[_Poi
         steps, replicas = int(longest["steps"]), int(own["replica"].max()) + 1
         keys |= {"seed": sorted(own["seed"].unique()), "steps": steps, "replicas": replicas}
         if row["steps_needed"]:
-            steps <<= min(math.ceil(math.log2(1 + row["steps_needed"] / steps)), MOST_DOUBLINGS)
+            steps += row["steps_needed"]
         elif row["flags"]:
             replicas *= 4
         if FEW_LANDSCAPES in row["flags"]:

@@ -22,11 +22,11 @@ class Sweep(NamedTuple):
 
 
 def main_control(table: pd.DataFrame) -> str | None:
-    """The number, other than the size, that takes the most values."""
+    """The number, other than the size, that takes the most values. The box's shape comes last."""
     swept = [
         key for key in varying(table) if key != "particles" and pd.api.types.is_numeric_dtype(table[key])
     ]
-    return max(swept, key=lambda key: table[key].nunique(), default=None)
+    return max(swept, key=lambda key: (key != "aspect", table[key].nunique()), default=None)
 
 
 def sweeps(table: pd.DataFrame) -> list[Sweep]:
