@@ -85,9 +85,11 @@ def test_the_next_job_lengthens_only_flagged_points_and_keeps_their_settings(tmp
         (0.3, 0),
         (0.3, 1),
     ]
+    needed = summary(folder).query("threshold == 0.7").set_index("noise")["steps_needed"]
     for run in wanted:
+        assert run.steps == 200 + needed[run.model.noise]
         assert (run.model.threshold, run.model.upper_threshold, run.model.walls) == (0.7, None, "x")
-        assert (run.seed, run.sample_every, run.frame_every) == (7, 20, 40) and 600 <= run.steps <= 3200
+        assert (run.seed, run.sample_every, run.frame_every) == (7, 20, 40)
 
 
 @pytest.mark.parametrize("own", [{"upper_threshold": 3.0}, {"upper_threshold": 3.0, "threshold": 3.0}])
@@ -112,3 +114,30 @@ def test_the_next_job_follows_a_fits_advice_within_the_range_of_the_key(tmp_path
     new = {(run.model.particles, run.model.threshold) for run in wanted if run.model.threshold in (0.5, 0.9)}
     assert new == {(4096, 0.5), (4096, 0.9), (32768, 0.5), (32768, 0.9)}
     assert max(run.replica for run in wanted) == statistics - 1
+
+
+def test_the_next_job_runs_all_the_steps_that_the_page_asks_for(tmp_path):
+    files.write_folder(tmp_path, [files.run({M0: 500 + 100 * np.sin(np.arange(101) / 16)})])
+    needed = summary(tmp_path)["steps_needed"].item()
+    assert needed > 16 * 1000 and [run.steps for run in next_runs(tmp_path)] == [1000 + needed]
+
+
+@pytest.mark.parametrize("key", ["aspect", "obstacle_density"])
+def test_no_search_starts_along_the_geometry(tmp_path, key):
+    runs = [files.run({M0: np.arange(50)}, **{key: value}) for value in (0.01, 0.05)]
+    wanted = next_runs(files.write_folder(tmp_path, runs), concluded(tmp_path))
+    assert {(run.model.particles, getattr(run.model, key)) for run in wanted} == {(1000, 0.01), (1000, 0.05)}
+
+
+def test_the_shape_of_the_box_is_not_the_control_if_another_parameter_varies(tmp_path):
+    runs = [files.run({M0: np.arange(9)}, aspect=a, noise=n) for a in (1.0, 2.0, 4.0) for n in (0.1, 0.2)]
+    assert [sweep.control for sweep in sweeps(summary(files.write_folder(tmp_path, runs)))] == ["noise"] * 3
+
+
+def test_percolation_in_a_closed_box_is_found_without_wrapping(tmp_path):
+    found = concluded(studies.percolation(tmp_path, walls="xy"))
+    assert (
+        "Finite-size scaling" in found.fits
+        and "no cluster can wrap" in found.left_out["Wrapping probability"]
+    )
+    models.assert_near(found.critical_point, models.TRUTH["critical_point"], 0.01)

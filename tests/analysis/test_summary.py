@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from mpispp_analysis import AnalysisError, read_table, summary, time_scales, write_table
 from mpispp_analysis.fits.gather import gather
+from mpispp_analysis.pictures.averages import summary_panels
 from tests.analysis import files
 from tests.analysis.files import M0
 
@@ -31,6 +32,17 @@ def test_averages_are_those_of_numpy(tmp_path, rng):
     assert row["susceptibility"] == pytest.approx(kept[M0].std(), rel=1e-3)
     assert row["rate_to_aligner"] == pytest.approx(kept[names[1]].sum() / kept[names[2]].sum())
     assert row["wrapping_probability"] == pytest.approx(np.mean([kept[name] for name in files.WRAPS[:2]]))
+
+
+@pytest.mark.parametrize(("walls", "expected"), [("none", 0.625), ("y", 1), ("x", 0.25), ("xy", np.nan)])
+def test_wrapping_is_averaged_over_the_periodic_directions(tmp_path, walls, expected):
+    x, y = np.full(400, "x" not in walls), (np.arange(400) % 4 == 0) & ("y" not in walls)
+    run = files.run(dict(zip(files.WRAPS, [1.0 * x, 1.0 * y] * 2, strict=True)), walls=walls)
+    table = summary(files.write_folder(tmp_path, [run]), transient=0)
+    for name in ("wrapping_probability", "aligner_wrapping_probability"):
+        assert table[name].item() == pytest.approx(expected, abs=0.005, nan_ok=True)
+        assert np.isnan(table[f"{name}_error"].item()) == (walls == "xy")
+    assert ("wrapping_probability" in summary_panels(table)) == (walls != "xy")
 
 
 def test_the_transient_and_the_autocorrelation_time_are_found(tmp_path, rng):

@@ -1,6 +1,7 @@
 """Means, and what follows from several of them, with errors from one set of resampled blocks."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ def moments(
     blocks: np.ndarray,
     weights: np.ndarray,
     particles: int,
+    periodic: Sequence[bool],
 ) -> Moments:
     """Cut each run into its number of `blocks`, and resample them. `names` begin with the slow ones."""
     origin = np.nan_to_num(series[0][:, -1:], posinf=0, neginf=0)  # keeps constants exact
@@ -53,7 +55,7 @@ def moments(
         if sum(values.shape[1] for values in series) < 2:
             variances *= np.nan
         means = dict(zip(names, shifts + origin, strict=True))
-        derived = _derived(means, variances, powers / counts[POLARIZATION], particles)
+        derived = _derived(means, variances, powers / counts[POLARIZATION], particles, periodic)
         draws = np.array([*means.values(), *(derived[name] for name in DERIVED)])
         deviations, spread = _scatter(draws)
         chi = [len(names) + list(DERIVED).index(kind.susceptibility) for kind in KINDS.values()]
@@ -71,12 +73,17 @@ def _block_sums(values: np.ndarray, origin: np.ndarray, blocks: int) -> np.ndarr
 
 
 def _derived(
-    means: dict[str, np.ndarray], variances: np.ndarray, powers: np.ndarray, particles: int
+    means: dict[str, np.ndarray],
+    variances: np.ndarray,
+    powers: np.ndarray,
+    particles: int,
+    periodic: Sequence[bool],
 ) -> dict[str, np.ndarray]:
     derived = {rate: means[switches] / means[steps] for rate, (switches, steps) in RATES.items()}
     for kind, variance in zip(KINDS.values(), variances, strict=False):
         derived[kind.susceptibility] = np.sqrt(variance)
-        derived[kind.wrapping] = (means[kind.wraps[0]] + means[kind.wraps[1]]) / 2
+        wraps = [means[name] for name in compress(kind.wraps, periodic)]
+        derived[kind.wrapping] = np.mean(wraps, axis=0) if wraps else np.full_like(variance, np.nan)
     derived["binder"] = 1 - powers[1] / (3 * powers[0] ** 2)
     derived["polarization_susceptibility"] = particles * variances[POLARIZATION]
     return derived

@@ -80,16 +80,18 @@ def informative(table: pd.DataFrame) -> list[str]:
     absent = [kind for name, kind in KINDS.items() if has_own_rule(table) and not states[name].any()]
     idle = {name for kind in absent for name in kind[:4]} | ({"aligners", *RATES} if absent else set())
     wrapping = [KINDS["aligners"].wrapping] * (KINDS["nonaligners"] in absent)
+    idle |= {kind.wrapping for kind in KINDS.values() if table[kind.wrapping].isna().all()}  # a closed box
     return [name for name in (*HEADLINE, *wrapping, *own) if name in measured and name not in idle]
 
 
 def _row(point: Point, transient: int | None, renamed: dict[str, str]) -> dict[str, Any]:
     _, runs, firsts = steady_runs(point, transient)
     steady = Steady.of(runs, firsts, disordered=point.parameters.get("obstacle_density", 0) > 0)
+    walls = point.parameters.get("walls", "none")
     times = times_of(steady)
     time = float(times[0])
     independent = float(steady.independent(times)[0])
-    found = estimates(steady, times, point.parameters["particles"])
+    found = estimates(steady, times, point.parameters["particles"], [axis not in walls for axis in "xy"])
     dropped = max(int(run["step"][first]) for run, first in zip(runs, firsts, strict=True))
     counts = (len(runs), int(steady.lengths.sum()), round(independent, 1), dropped, time)
 

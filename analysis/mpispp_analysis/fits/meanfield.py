@@ -113,7 +113,9 @@ def meanfield(
     points = _shares(table)
     table = table.loc[points.index]
     if min_threshold is None:
-        giant = (points["giant"] > points["outside"]) & (table.get("wrapping_probability", 1) >= 0.5)
+        giant = (points["giant"] > points["outside"]) & np.logical_not(
+            table.get("wrapping_probability", 1) < 0.5
+        )
         used = giant[::-1].cummin()[::-1]
     else:
         used = points["threshold"] >= min_threshold - 1e-9

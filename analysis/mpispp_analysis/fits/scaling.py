@@ -114,7 +114,7 @@ def scaling(
     if own_clusters:
         slope = np.nan_to_num(1 / best.nu[0], nan=0.5)
         joint, unconfirmed = cross_check(used, guess=(own.value, slope, -best.beta_over_nu[0]))
-    if kind.wrapping in table:
+    if kind.wrapping in table and table[kind.wrapping].notna().any():
         try:
             wrapping = wrapping_crossing(table, control=control, min_size=sizes[first], clusters=clusters)
             found += disagreement("wrapping", wrapping.critical_point, own)

@@ -68,6 +68,8 @@ def wrapping_crossing(
     table, name = averages(data), kind_of(clusters).wrapping
     notes: list[str] = []
     if not columns and (is_summary(table) or name in table):
+        if "walls" in table and table["walls"].eq("xy").all():
+            raise AnalysisError('no cluster can wrap with walls = "xy"; use `scaling`')
         table = from_size(table, min_size)
         control = swept_control(table, control)
         table = within(table, control, window)

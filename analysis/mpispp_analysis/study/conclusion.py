@@ -68,6 +68,8 @@ def conclude(sweep: Sweep, runs: Runs, transient: int | None) -> Conclusion:
 
 
 def _lack(sweep: Sweep) -> str:
+    if sweep.control == "aspect":
+        return "Only the shape of the box is swept. Sweep a parameter of the rule, or the density."
     sizes = sweep.table["particles"].nunique()
     controls = sweep.table[sweep.control].nunique() if sweep.control else 1
     if sizes >= FEWEST_SIZES and controls >= FEWEST_CONTROLS:
@@ -82,6 +84,7 @@ def _lack(sweep: Sweep) -> str:
 def _transitions(sweep: Sweep) -> list[Transition]:
     """Those whose order changes over the sweep. The paper's rule is about percolation; few others are."""
     table, control = sweep.table, sweep.control
+    closed = table["walls"].eq("xy").all()  # so that nothing wraps
 
     def percolation(clusters: str, name: str) -> Transition:
         fits: dict[str, Callable[..., Result]] = {
@@ -90,7 +93,7 @@ def _transitions(sweep: Sweep) -> list[Transition]:
         }
         return Transition(
             f"the clusters of {name} begin to span the box",
-            KINDS[clusters].wrapping,
+            KINDS[clusters].largest if closed else KINDS[clusters].wrapping,
             {title: partial(fit, table, control=control, clusters=clusters) for title, fit in fits.items()},
         )
 
@@ -115,7 +118,8 @@ def _clusters(table: pd.DataFrame) -> str:
 
 
 def _change(table: pd.DataFrame, order: str) -> float:
-    by_size = table.groupby("particles")[order]
+    is_count = any(order == kind.largest for kind in KINDS.values())
+    by_size = (table[order] / (table["particles"] if is_count else 1)).groupby(table["particles"])
     return float((by_size.max() - by_size.min()).max())
 
 
