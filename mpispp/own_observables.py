@@ -71,7 +71,8 @@ def _digest_of(function: Function) -> str:
     """A hash of its code, or nothing where that cannot be told."""
     arguments = []
     if isinstance(function, partial):
-        function, arguments = function.func, _constants(dict(enumerate(function.args)) | function.keywords)
+        arguments = _constants(dict(enumerate(function.args)) | function.keywords)
+        function = function.func
     with suppress(OSError, TypeError, ValueError, SyntaxError, AttributeError):
         if (plain := inspect.unwrap(function)).__name__ != "<lambda>":
             return hashlib.sha256("\n".join([*_formulas(plain, set()), *arguments]).encode()).hexdigest()[:16]
