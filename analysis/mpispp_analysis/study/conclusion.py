@@ -84,7 +84,7 @@ def _lack(sweep: Sweep) -> str:
 def _transitions(sweep: Sweep) -> list[Transition]:
     """Those whose order changes over the sweep. The paper's rule is about percolation; few others are."""
     table, control = sweep.table, sweep.control
-    closed = table["walls"].eq("xy").all()  # so that nothing wraps
+    closed = "walls" in table and table["walls"].eq("xy").all()  # so that nothing wraps
 
     def percolation(clusters: str, name: str) -> Transition:
         fits: dict[str, Callable[..., Result]] = {
