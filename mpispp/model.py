@@ -4,9 +4,9 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -55,6 +55,9 @@ class Model:
     A `rule` brings its own parameters as keywords. The paper's are then None, unless the rule has them too.
     """
 
+    __slots__ = ("__dict__", "__weakref__", "_departures")  # so that `vars` gives the keys alone
+    physics: ClassVar[str] = ""  # the `edited_rule` that this model's runs are computed with, if any
+
     particles: int = _number("number of particles N", 1, MAX_PARTICLES)
     density: float = _number("particles per unit area, rho", 1e-9, 100)
     threshold: float = _number("local order above which a particle aligns, phi_th", 0, 1, 0.6)
@@ -90,11 +93,11 @@ class Model:
         values |= _DEFAULTS | {key: _checked(key, value) for key, value in common.items()}
         if rule is None:
             _check_known(keys, PAPER_KEYS, "the paper's rule")
-            values |= {key: _checked(key, value) for key, value in keys.items()} | {"physics": edited_rule()}
+            values |= {key: _checked(key, value) for key, value in keys.items()} | _physics(edited_rule())
             self._check_paper()
         else:
             values["rule"] = bound = _bound(rule, keys)
-            values |= {key: bound.defaults.get(key) for key in PAPER_KEYS} | {"physics": ""}
+            values |= {key: bound.defaults.get(key) for key in PAPER_KEYS}
         self._check_box()
 
     def _check_paper(self) -> None:
@@ -138,13 +141,7 @@ class Model:
         if self.obstacles and len(self.obstacles.table):
             _check_room(self.sides, self.walls, self.obstacles)
 
-    if TYPE_CHECKING:
-
-        @property
-        def physics(self) -> str:
-            """Empty, or the `edited_rule` that this model's runs are computed with."""
-
-    else:
+    if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> float:
             """A rule's parameters."""
@@ -152,9 +149,14 @@ class Model:
                 return rule.defaults[name]
             raise AttributeError(f"'Model' object has no attribute {name!r}")
 
-    @cached_property
+    @property
     def _identity(self) -> tuple[Any, ...]:
-        return tuple(departures(self).items())
+        if not hasattr(self, "_departures"):
+            object.__setattr__(self, "_departures", tuple(departures(self).items()))
+        return self._departures  # type: ignore[attr-defined]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity == other._identity
@@ -182,7 +184,7 @@ class Model:
         area = self.particles / self.density
         return math.sqrt(area * self.aspect), math.sqrt(area / self.aspect)
 
-    @cached_property
+    @property
     def geometry(self) -> Geometry:
         """The box without its random discs, which each run draws for itself."""
         return Geometry(self.sides, self.walls, *([self.obstacles.table] if self.obstacles else []))
@@ -211,6 +213,10 @@ PAPER_KEYS = tuple(key for key in _FIELDS if key not in COMMON_KEYS)
 @lru_cache(maxsize=64)  # a sweep makes many models of one box
 def _check_room(sides: tuple[float, float], walls: str, obstacles: Discs) -> None:
     Geometry(sides, walls, obstacles.table).check_room()
+
+
+def _physics(digest: str) -> dict[str, str]:
+    return {"physics": digest} if digest else {}
 
 
 def _discs(value: Any) -> Discs | None:
@@ -266,7 +272,7 @@ def settings(model: Model) -> dict[str, Any]:
         about = {"rule": rule.name, "rule_digest": rule.digest, "rule_parameters": ",".join(rule.defaults)}
         return {**values, **about, **model.parameters}
     values["upper_threshold"] = model.threshold if model.upper_threshold is None else model.upper_threshold
-    return values | ({"physics": model.physics} if model.physics else {})
+    return values | _physics(model.physics)
 
 
 def model_from(stored: Mapping[str, Any], discs: np.ndarray | None = None) -> Model:
@@ -284,7 +290,8 @@ def model_from(stored: Mapping[str, Any], discs: np.ndarray | None = None) -> Mo
         rule = recorded_rule(stored["rule"], stored["rule_digest"], values, stored.get("rule_text", ""))
         return Model(rule=rule, **keys)
     model = Model(**keys, **{key: stored[key] for key in PAPER_KEYS if key in stored})
-    vars(model)["physics"] = stored.get("physics", "")
+    vars(model).pop("physics", None)
+    vars(model).update(_physics(stored.get("physics", "")))
     return model
 
 
@@ -298,4 +305,4 @@ def departures(model: Model) -> dict[str, Any]:
         found["obstacles"] = model.obstacles.digest
     if model.rule:
         found |= {"rule": model.rule.digest} | dict(sorted(model.parameters.items()))
-    return found | ({"physics": model.physics} if model.physics else {})
+    return found | _physics(model.physics)
