@@ -22,8 +22,8 @@ FUNCTIONS = (  # noqa: SIM905
 _INSTEAD = {
     "tan": "np.sin(x) / np.cos(x)",
     "arctan": "np.arctan2(x, 1)",
-    "arcsin": "np.arctan2(x, np.sqrt(1 - x**2))",
-    "arccos": "np.arctan2(np.sqrt(1 - x**2), x)",
+    "arcsin": "np.arctan2(x, np.sqrt(np.maximum(1 - x**2, 0)))",
+    "arccos": "np.arctan2(np.sqrt(np.maximum(1 - x**2, 0)), x)",
     "sinh": "(np.exp(x) - np.exp(-x)) / 2",
     "cosh": "(np.exp(x) + np.exp(-x)) / 2",
     "exp2": "2**x",
@@ -183,7 +183,7 @@ def _problem(error: BaseException, code: str) -> str:
     if isinstance(error, NameError) and error.name == "near":
         return f"{text}; only step() is given `near`, once all terms are summed"
     if isinstance(error, NameError):
-        return f"{text}; define it, or make it a parameter, as in step(me, near, random, *, {error.name}=1.0)"
+        return f"{text}; define it, or make it a parameter of each function that reads it: *, {error.name}=1"
     if isinstance(error, ImportError):
         return f"{text}; a rule file can import installed packages alone, so copy your helpers into it"
     return text

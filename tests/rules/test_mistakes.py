@@ -63,7 +63,7 @@ LINES = {
     "angle = random.normal(0, speed)": "mean + width * random.normal()",
     "angle = random.uniform(size=3)": "leave out size",
     "angle = angle + random.uniform": "call it",
-    "angle = np.arccos(angle)": "np.arctan2(np.sqrt(1 - x**2), x)",
+    "angle = np.arccos(angle)": "np.arctan2(np.sqrt(np.maximum(1 - x**2, 0)), x)",
     "angle = np.linalg.norm(near.push)": "abs(z)",
     "angle = np.dot(me.heading, near.push)": "(np.conj(a) * b).real",
     "angle = np.sum(near.push)": "in pair()",
