@@ -49,7 +49,7 @@ def test_one_process():
     assert run() == (32 if "+avx512f" in CPU_FEATURES else 16, 1)
 
 
-@pytest.mark.parametrize("ranks", [8, 16])
+@pytest.mark.parametrize("ranks", [8, pytest.param(16, marks=pytest.mark.slow)])
 def test_many_ranks(ranks):
     assert run("mpiexec", "-n", str(ranks))[1] == ranks
 
