@@ -7,7 +7,7 @@ from mpispp.kernel.disc_map import DiscMap, block_of, from_centre
 from mpispp.kernel.jit import inlined
 from mpispp.kernel.simd.functions import HALF, argument
 from mpispp.kernel.simd.lanes import from_bits, high_product, lowest_bit, mask_bits, opaque
-from mpispp.kernel.simd.memory import gather, load_wide, store
+from mpispp.kernel.simd.memory import gather, load_wide, offset, store
 from mpispp.kernel.simd.target import LANES
 from mpispp.kernel.stage import Front
 
@@ -15,12 +15,9 @@ from mpispp.kernel.stage import Front
 @inlined
 def bounce_off_discs(front: Front, found: DiscMap) -> None:
     band, slots, (columns, rows) = front.band, front.slots, found.cells
-    listed, entries, ends = (
-        slots.size,
-        slots.heading_x,
-        slots.heading_y,
-    )  # fields that the update is done with
-    hit, outward_x, outward_y = slots.ny, slots.pull_x, slots.pull_y
+    # Lists, in fields that the update is done with. The next band's headings are in `ny` already.
+    listed, entries, ends, hit = slots.size, slots.heading_x, slots.heading_y, offset(slots.ny, band.first)
+    outward_x, outward_y = slots.pull_x, slots.pull_y
 
     at, suspects = band.first, 0
     while at < band.end:

@@ -66,6 +66,11 @@ def test_any_small_box_matches_the_twin_and_keeps_its_particles(sides, density, 
         assert (particles_of(system).position < system.model.sides).all() and depth_in_discs(system) <= 0
 
 
+def test_discs_in_a_system_of_many_bands_match_the_twin():
+    system = generated(Model(particles=2100, density=1.6, obstacle_density=0.05, **FAST))
+    assert assert_step_matches_twin(system) > 0.9
+
+
 def test_the_backward_update_moves_along_the_old_heading():
     system = generated(Model(particles=500, density=1.6, threshold=0.5, update="backward"))
     before = particles_of(system)
