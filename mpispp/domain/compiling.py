@@ -1,12 +1,5 @@
 """Compiling or loading, before any work, all the code that some models need."""
 
-import os
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-
 import numpy as np
 
 from mpispp.domain.clusters import take_census
@@ -35,7 +28,7 @@ def _code_key(model: Model) -> str:
     return f"{keys} {model.walls != 'none'} {_has_discs(model)}"
 
 
-def load_shared() -> None:
+def _load_shared() -> None:
     """The code that every model needs, by using it on two particles."""
     with jit.filling():
         few = Model(particles=2, density=0.1)
@@ -53,23 +46,6 @@ def _load_stages(model: Model) -> None:
         in_a_disc(np.zeros((1, 2), np.int32), discs)
 
 
-@contextmanager
-def _shared_on_another_core() -> Iterator[None]:
-    """Meanwhile, have a second process fill a cold cache with the shared code. If it fails, we compile."""
-    helper = None
-    with suppress(OSError, AttributeError):
-        if not jit.is_warm() and len(os.sched_getaffinity(0)) > 1:
-            script = f"import sys; sys.path[0] = sys.argv[1]; import {__name__} as m; m.load_shared()"
-            command = [sys.executable, "-c", script, str(Path(__file__).parents[2])]
-            helper = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        yield
-    finally:
-        if helper:
-            helper.kill()
-            helper.wait()
-
-
 def is_compiled(*models: Model) -> bool:
     """Whether `prepare` will find the code of all these models in the cache."""
     return all(map(jit.is_warm, set(map(_code_key, models))))
@@ -81,9 +57,9 @@ def prepare(comm: Comm, *models: Model) -> None:
 
     def load() -> None:
         for key in sorted(kinds.keys() - _loaded):
-            with jit.filling(key), _shared_on_another_core():
+            with jit.filling(key):
                 _load_stages(kinds[key])
-                load_shared()  # waits for the second process, which holds the cache's lock
+                _load_shared()
             _loaded.add(key)
 
     on_root(comm, load)
