@@ -22,12 +22,12 @@ def large_ensemble(source: Path, path: Path, replicas: int) -> Path:
     labels = {"name": index.astype("S"), "noise": index // replicas / RUNS, "replica": index % replicas}
     with h5py.File(shutil.copy(source, path), "r+") as file:
         sums = []
-        for name in [f"{group}/{key}" for group in file if group != "checksums" for key in file[group]]:
+        for name in file["checksums"].fields(file["checksums"].dtype.names[0])[()].astype(str):
             values = file.pop(name)[()]
             if name != "clusters/edges":
                 values = labels.get(name.removeprefix("runs/"), np.concatenate([values] * (RUNS // DISTINCT)))
             file[name] = values
-            sums += [] if name.startswith("runs/") else [(name, checksum(values))]
+            sums.append((name, checksum(values)))
         file["checksums"] = np.array(sums, file.pop("checksums").dtype)
     return path
 

@@ -22,7 +22,8 @@ WORLD, CRITICAL = MPI.COMM_WORLD, REGIMES["critical"]
 class Costs(NamedTuple):
     particle: float  # seconds for one particle-step
     step: float  # seconds for a slab's step and exchange, with next to no particles
-    sample: float  # and for its sample
+    sample: float  # and for its sample, as a job takes it
+    guarded_sample: float  # the same through `Simulation`, which also checks that the ranks agree
 
 
 class Network(NamedTuple):
@@ -44,10 +45,11 @@ def measured() -> Costs:
     rivals = (
         partial(large.advance, 20),
         partial(tiny.advance, 5000),
+        lambda: [tiny._system.measure() for _ in range(100)],
         lambda: [tiny.measure() for _ in range(100)],
     )
-    steps, exchanges, samples = np.median(alternately(rivals, 21, WORLD), axis=1)
-    return Costs(steps / 20 / large.model.particles, exchanges / 5000, samples / 100)
+    steps, exchanges, samples, guarded = np.median(alternately(rivals, 21, WORLD), axis=1)
+    return Costs(steps / 20 / large.model.particles, exchanges / 5000, samples / 100, guarded / 100)
 
 
 def step_seconds(costs: Costs, network: Network, particles: int, ranks: int) -> float:
@@ -84,7 +86,9 @@ if __name__ == "__main__":
     if WORLD.rank == 0:
         print(
             f"Measured on 2 ranks: c = {1e9 * costs.particle:.0f} ns, o = {1e6 * costs.step:.1f} µs, "
-            f"and {1e6 * costs.sample:.0f} µs a round of joining clusters.\n"
+            f"and {1e6 * costs.sample:.0f} µs a round of joining clusters in a job.\n"
+            f"Through `Simulation.measure`, which also checks that the ranks agree, it is "
+            f"{1e6 * costs.guarded_sample:.0f} µs.\n"
         )
         print_table(
             ["Projected efficiency", *(f"{ranks:,} ranks" for ranks in RANKS)],
