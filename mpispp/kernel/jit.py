@@ -27,9 +27,11 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+from mpispp.kernel.pipeline import Part, Whole
 from mpispp.kernel.simd.target import CPU_NAME, MACHINE
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_PART = {"pipeline_class": Part, "no_cpython_wrapper": True, "_nrt": False, **_OPTIONS}
 _LONGEST_COMPILE = 120  # seconds; a process that holds the lock for longer may be frozen
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _config: Any = numba.config
@@ -144,16 +146,16 @@ def compiled(function: Callable[..., Any], key: str = "") -> Any:
     """
     if function.__closure__ and not key:
         raise TypeError(f"{function.__qualname__} is a closure, so its cached code needs a key")
-    dispatcher = _njit(**_OPTIONS)(function)
+    dispatcher = _njit(pipeline_class=Whole, **_OPTIONS)(function)
     dispatcher._cache = _Cache(function, key)
     return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a compiled function that costs no call. It may not allocate."""
-    return _njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _njit(forceinline=True, **_PART)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A larger part of a compiled function, kept apart to save compile time. It may not allocate."""
-    return _njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return _njit(**_PART)(function)
