@@ -9,7 +9,17 @@ from mpispp.kernel.pair_terms import EXCESS, inverse_root, separation, term
 from mpispp.kernel.parameters import Parameters
 from mpispp.kernel.rule import pull, push
 from mpispp.kernel.scratch import Slots, partials_of
-from mpispp.kernel.simd.lanes import Ints, Mask, lowest_bit, mask_bits, opaque, rarely, to_floats, where
+from mpispp.kernel.simd.lanes import (
+    Ints,
+    Mask,
+    held_int,
+    lowest_bit,
+    mask_bits,
+    opaque,
+    rarely,
+    to_floats,
+    where,
+)
 from mpispp.kernel.simd.memory import Pointer, offset, store, wide
 from mpispp.kernel.simd.target import SPAN, VECTOR
 from mpispp.kernel.simd.tiles import load_span, load_tile, load_vector, no_sums, store_as_spans
@@ -85,7 +95,7 @@ def _summer(pulls: bool, pairs_only: bool, shape: Shape) -> Any:
         if rarely(close != 0):
             _push_apart(tile, last, close, front.grid.stretch, paper, slots)
         near, theirs = r_squared < front.grid.range_squared, partials_of(slots, span, SUMS)
-        counted = where(near, one + EXCESS, EXCESS) if pulls else where(near, one, 0)
+        counted = where(near, one, 0) + held_int(EXCESS) if pulls else where(near, one, 0)
         size += counted
         heading_x = where(near, heading_x + load_span(slots.nx, span), heading_x)
         heading_y = where(near, heading_y + load_span(slots.ny, span), heading_y)

@@ -7,7 +7,7 @@ give in numpy, so `minimum` and `maximum`, which assume that there is no NaN, ar
 import math
 
 from mpispp.kernel.jit import inlined
-from mpispp.kernel.simd.functions import unit_vector
+from mpispp.kernel.simd.functions import ROUNDER, ROUNDER_BITS, unit_vector
 from mpispp.kernel.simd.lanes import (
     Floats,
     Ints,
@@ -25,9 +25,6 @@ from mpispp.kernel.simd.lanes import (
 # ln 2 in two parts. The first is so short that its product with any exponent is exact.
 LN2_HIGH = 0.693359375
 LN2_LOW = math.log(2) - LN2_HIGH
-
-ROUNDER = 1.5 * 2**23  # adding this rounds a small float to a whole number, which the low bits then hold
-ROUNDER_BITS = 0x4B400000
 ROOT_HALF_BITS = 0x3F3504F3
 SIGN_BIT = -(2**31)
 

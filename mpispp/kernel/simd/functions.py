@@ -29,7 +29,7 @@ QUARTER, HALF = TURN // 4, TURN // 2
 MAX_RADIANS = 1e6
 
 # Adding this float rounds a number to an integer and leaves that integer in the lowest bits.
-ROUNDER = 1.5 * 2**23
+ROUNDER, ROUNDER_BITS = 1.5 * 2**23, 0x4B400000
 
 
 def _in_two_floats(value: float) -> tuple[float, float]:

@@ -254,6 +254,19 @@ def opaque(builder: Any, value: Any) -> Any:
     return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
 
 
+def _held(builder: Any, value: Any) -> Any:
+    bits = builder.bitcast(value, I32)
+    call = builder.asm(ir.FunctionType(I32, [I32]), "", "=r,0", [bits], False)
+    set.update(call.attributes, {"readnone", "nounwind", "willreturn"})  # so that it may leave loops
+    return builder.bitcast(call, value.type)
+
+
+# A constant that a loop keeps at hand, as an operand in memory at worst. One that LLVM knows, it would build
+# anew at every use, in two instructions.
+held_float = primitive(types.float32, types.float32)(_held)
+held_int = primitive(types.int32, types.int32)(_held)
+
+
 @primitive(types.boolean, types.boolean)
 def rarely(builder: Any, condition: Any) -> Any:
     """The same truth value, with a hint to keep the registers for the other branch."""
