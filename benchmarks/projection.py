@@ -1,18 +1,21 @@
 """A cost model for many ranks, from what two ranks measure, and a test of it. Run on 2 ranks."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from mpi4py import MPI
 
 from benchmarks.measuring import alternately, median, print_table, spread
-from benchmarks.states import REGIMES, steady
+from benchmarks.states import REGIMES, steady, tiled
 from mpispp import Model, Simulation
 from mpispp.domain.limits import max_ranks
 from mpispp.domain.load_balance import balance_interval
-from mpispp.kernel.cell_grid import grid_of
+from mpispp.geometry import Geometry
+from mpispp.kernel.cell_grid import TALLER, grid_of
 from mpispp.kernel.simd.memory import RECORD
 
 SAMPLE_EVERY, POWERS_OF_TEN, RANKS = 100, range(5, 10), [4, 16, 64, 256, 1024]
@@ -21,6 +24,7 @@ WORLD, CRITICAL = MPI.COMM_WORLD, REGIMES["critical"]
 
 class Costs(NamedTuple):
     particle: float  # seconds for one particle-step
+    ghosts: float  # own rows that cost as much as a slab's two ghost rows
     step: float  # seconds for a slab's step and exchange, with next to no particles
     sample: float  # and for its sample, as a job takes it
     guarded_sample: float  # the same through `Simulation`, which also checks that the ranks agree
@@ -40,6 +44,23 @@ def sampled(simulation: Simulation, steps: int) -> None:
         simulation.measure()
 
 
+def strip(rows: int) -> Simulation:
+    """A box some 750 wide, as one slab. The kernel is kept from cutting it the other way."""
+    tile, across = Model(particles=58, **CRITICAL), 125  # a side just over 6
+    up = rows // 6
+    model = replace(tile, particles=tile.particles * across * up, aspect=across / up)
+    start = tiled(tile, across, up)
+    with patch.object(Geometry, "is_wide", False):
+        return Simulation(model, start=start, comm=MPI.COMM_SELF)
+
+
+def ghost_rows() -> float:
+    """From the steps of a thin slab and of a thick one."""
+    slabs = [strip(rows)._system for rows in (6, 60)]
+    thin, thick = alternately([partial(slab.advance, 10) for slab in slabs], 101, WORLD)
+    return float(np.median((60 * thin - 6 * thick) / (thick - thin)))
+
+
 def measured() -> Costs:
     large, tiny = steady(250_000, MPI.COMM_SELF, **CRITICAL), steady(32, WORLD, **CRITICAL)
     rivals = (
@@ -49,13 +70,17 @@ def measured() -> Costs:
         lambda: [tiny.measure() for _ in range(100)],
     )
     steps, exchanges, samples, guarded = np.median(alternately(rivals, 21, WORLD), axis=1)
-    return Costs(steps / 20 / large.model.particles, exchanges / 5000, samples / 100, guarded / 100)
+    return Costs(
+        steps / 20 / large.model.particles, ghost_rows(), exchanges / 5000, samples / 100, guarded / 100
+    )
 
 
 def step_seconds(costs: Costs, network: Network, particles: int, ranks: int) -> float:
-    rows, rounds = grid_of(Model(particles=particles, **CRITICAL)).rows, math.ceil(math.log2(ranks))
+    model, rounds = Model(particles=particles, **CRITICAL), math.ceil(math.log2(ranks))
+    rows = grid_of(model, ranks=ranks).rows
     row, (latency, bandwidth) = particles / rows, network
-    compute = costs.particle * row * (math.ceil(rows / ranks) + 1)  # two ghost rows cost about one own row
+    particle = costs.particle * (1 + TALLER * (grid_of(model).rows / rows - 1))
+    compute = particle * row * (math.ceil(rows / ranks) + costs.ghosts)
     exchange = costs.step + latency + 2 * 4 * RECORD * row / bandwidth
     balance = costs.sample + 2 * (rounds * latency + 16 * rows / bandwidth)
     sample = compute + rounds * (costs.sample + 4 * latency + 2 * row * (costs.particle + 16 / bandwidth))
@@ -85,7 +110,8 @@ if __name__ == "__main__":
     checks = [held_against_two_ranks(costs, power) for power in range(3, 8)]
     if WORLD.rank == 0:
         print(
-            f"Measured on 2 ranks: c = {1e9 * costs.particle:.0f} ns, o = {1e6 * costs.step:.1f} µs, "
+            f"Measured on 2 ranks: c = {1e9 * costs.particle:.0f} ns, g = {costs.ghosts:.2f}, "
+            f"o = {1e6 * costs.step:.1f} µs, "
             f"and {1e6 * costs.sample:.0f} µs a round of joining clusters in a job.\n"
             f"Through `Simulation.measure`, which also checks that the ranks agree, it is "
             f"{1e6 * costs.guarded_sample:.0f} µs.\n"

@@ -65,7 +65,7 @@ class System:
         if self.geometry.is_wide:
             mirror(records := records.copy())
         self._upright = box = upright(self.geometry)
-        discs, grid = map_of(box) if len(box.discs) else None, grid_of(model, sums_of(model))
+        discs, grid = map_of(box) if len(box.discs) else None, grid_of(model, sums_of(model), comm.size)
         if discs or any(box.walled):
             together(comm, lambda: check_start(records, box, discs))
         self.slab = Slab(comm, grid, physics(model, key, grid) + boundaries(box, discs), records, step)

@@ -1,5 +1,7 @@
 """Compiling or loading, before any work, all the code that some models need."""
 
+from functools import cache
+
 import numpy as np
 
 from mpispp.domain.clusters import take_census
@@ -28,6 +30,7 @@ def _code_key(model: Model) -> str:
     return f"{keys} {model.walls != 'none'} {_has_discs(model)}"
 
 
+@cache
 def _load_shared() -> None:
     """The code that every model needs, by using it on two particles."""
     with jit.filling():

@@ -13,6 +13,7 @@ from mpispp.model import Model
 WIDTH = 2**32  # of a period, in the units of stored positions
 _RANGE = 1.0001  # r0, with room for rounding
 _BAND = 512  # particles: enough for long loops, and few enough to stay in cache
+TALLER = 0.3  # the relative cost of a particle grows by about this share of its row's extra height
 
 
 class CellGrid(NamedTuple):
@@ -31,10 +32,20 @@ def period_of(model: Model) -> tuple[float, float]:
     return (y, x) if model.geometry.is_wide else (x, y)
 
 
-def grid_of(model: Model, sums: int = 1) -> CellGrid:
+def _rows_for(ranks: int, most: int) -> int:
+    """A step takes as long as the thickest slab. So fewer rows may be faster, if they share out evenly."""
+
+    def cost(rows: int) -> float:
+        height = most / rows
+        return (math.ceil(rows / ranks) + 1) * height * (1 + TALLER * (height - 1))  # ghosts cost one row
+
+    return min(most, most - most % ranks, key=cost)
+
+
+def grid_of(model: Model, sums: int = 1, ranks: int = 1) -> CellGrid:
     """Cells grow as the density falls, so that the cost follows particles and not empty space."""
     width, height = period_of(model)
-    rows = max(2, int(height / max(_RANGE, 0.6 / math.sqrt(model.density))))
+    rows = _rows_for(ranks, max(2, int(height / max(_RANGE, 0.6 / math.sqrt(model.density)))))
     columns = max(1, int(min(4 * width / _RANGE, 8 * model.particles / rows)))
     band = max(1, _BAND * rows // model.particles)
     reach = math.ceil(_RANGE * columns / width)
