@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from paper_fits import M0
+from stored_tables import write_tables
 
 import mpispp_analysis as analysis
 from mpispp_analysis import Frame, Runs
@@ -74,9 +75,7 @@ def tables(runs: dict[str, Runs]) -> dict[str, pd.DataFrame]:
 
 def main(results: Path, folder: Path) -> None:
     runs = {path.parent.name: analysis.load(path.parent) for path in sorted(results.glob("*/ensemble.h5"))}
-    for name, table in tables(runs).items():
-        short = table.map(lambda cell: float(f"{cell:.6g}") if isinstance(cell, float) and cell % 1 else cell)
-        analysis.write_table(short, folder / "data" / f"{name}.csv")
+    write_tables(tables(runs), folder)
     for density in DENSITIES:
         source = run_file(runs["fig1"], density, 0.2)
         analysis.movie(source, results / "movies" / f"density-{density}.gif")

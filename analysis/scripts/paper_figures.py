@@ -4,39 +4,18 @@ python analysis/scripts/paper_figures.py FOLDER [png|pdf|svg]
 """
 
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
-from matplotlib.axes import Axes
+from drawing import GUIDE, points, save, sheet
 from matplotlib.figure import Figure
 from paper_fits import M0, M1, PERCOLATION, Paper, phi_star
-from PIL import Image
 
 import mpispp_analysis as analysis
 
 THRESHOLD = r"$\phi_\mathrm{th}$"
-GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
-STYLES: list[dict[str, Any]] = [
-    {"color": colour, "marker": marker, "markersize": 3.5, "linewidth": 0.9}
-    for colour, marker in zip(("#440154", "#26828e", "#9bd93c", "0.45"), "os^x", strict=True)
-]
-JOURNAL: dict[Any, Any] = {"font.size": 9, "legend.frameon": False, "legend.fontsize": "small"}
-
-
-def sheet(rows: int, columns: int, *names: str) -> tuple[Figure, list[Axes]]:
-    """Panels that are named as in the paper, or else lettered."""
-    figure = Figure(figsize=(3.6 * columns, 2.9 * rows), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for letter, ax in zip(names or "abcd", axes if len(axes) > 1 else [], strict=False):
-        ax.set_title(f"({letter})", loc="left", fontsize="medium")
-    return figure, axes
-
-
-def points(ax: Axes, x: Any, table: pd.DataFrame, column: str, unit: Any, style: int, **options: Any) -> None:
-    ax.errorbar(x, table[column] / unit, table[f"{column}_error"] / unit, **STYLES[style], **options)
 
 
 def rescaled(table: pd.DataFrame, column: str, exponent: float) -> pd.DataFrame:
@@ -199,12 +178,7 @@ def cover(paper: Paper) -> Figure:
 def main(folder: Path, suffix: str = "png") -> None:
     paper = Paper(folder)
     for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, *[large, cover] * ("large" in paper.tables)):
-        path = folder / f"{draw.__name__}.{suffix}"
-        with rc_context(JOURNAL):
-            draw(paper).savefig(path, dpi=140)
-        if suffix == "png":
-            Image.open(path).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
-        print(path)
+        save(partial(draw, paper), folder / f"{draw.__name__}.{suffix}")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from stored_tables import read_tables
 
 import mpispp_analysis as analysis
 
@@ -20,7 +21,7 @@ def phi_star(noise: Any) -> Any:
 
 class Paper:
     def __init__(self, folder: Path) -> None:
-        self.tables = {path.stem: analysis.read_table(path) for path in folder.glob("data/*.csv")}
+        self.tables = read_tables(folder)
 
     @cached_property
     def dilute(self) -> pd.DataFrame:

@@ -4,34 +4,17 @@ python analysis/scripts/paper_tables.py FOLDER PAGE
 """
 
 import sys
-from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from page_tables import Rows, cell, fill, marked, verdict
 from paper_fits import M0, M1, PERCOLATION, Paper
 
 import mpispp_analysis as analysis
 from mpispp_analysis import Estimate
-
-Rows = Iterator[list[Any]]  # the first is the header
-
-
-def cell(row: Any, column: str) -> Estimate:
-    return Estimate(row[column], row[f"{column}_error"])
-
-
-def verdict(source: Any) -> str:
-    """A fit's own. What is read off a table of averages is doubtful if any of its points is flagged."""
-    if isinstance(source, pd.DataFrame):
-        return "doubtful" if source["flags"].dropna().ne("").any() else "sound"
-    return source.verdict
-
-
-def marked(value: Estimate, source: Any) -> str:
-    return f"{value}{' †' * (verdict(source) == 'doubtful')}"
 
 
 def compared(name: str, published: str, ours: Estimate, source: Any) -> list[Any]:
@@ -205,13 +188,8 @@ def scatter(paper: Paper) -> Rows:
 
 
 def main(folder: Path, page: Path) -> None:
-    paper, text = Paper(folder), page.read_text()
-    for table in (numbers, trends, choices, drift, final, lengths, approach, scatter):
-        header, *rows = table(paper)
-        lines = (f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
-        before, marker, rest = text.partition(f"<!-- {table.__name__} -->\n")
-        text = before + marker + "".join(lines) + rest[rest.index("<!-- end -->") :]
-    page.write_text(text)
+    paper, tables = Paper(folder), (numbers, trends, choices, drift, final, lengths, approach, scatter)
+    fill(page, {table.__name__: table(paper) for table in tables})
 
 
 if __name__ == "__main__":
