@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_rgb
+from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea
+from matplotlib.patches import FancyArrow
 
 from mpispp_analysis.names import require
 from mpispp_analysis.pictures.box import draw_box, drawn_aspect, stretch
@@ -54,6 +56,20 @@ def draw_particles(frame: Frame, ax: Axes, colour: str | None) -> None:
     else:
         extent = (0, geometry.sides[0], 0, geometry.sides[1])
         ax.imshow(_pixels(frame, palette, groups), origin="lower", extent=extent, aspect=stretch(geometry))
+    if colour == "heading":
+        ax.add_artist(_compass())
+
+
+def _compass(radius: float = 12) -> AnchoredOffsetbox:
+    """The key to the colours of headings: a star of arrows, with its radius in points."""
+    star = DrawingArea(2 * radius, 2 * radius, radius, radius)
+    shape: dict[str, Any] = {"width": 1.4, "head_width": 4, "head_length": 4, "length_includes_head": True}
+    for hue in range(0, len(HUES), 3):
+        tip = radius * np.exp(2j * np.pi * hue / len(HUES))
+        star.add_artist(FancyArrow(0, 0, tip.real, tip.imag, color=HUES[hue], linewidth=0, **shape))
+    key = AnchoredOffsetbox("upper right", child=star, pad=0.15, borderpad=0.3)
+    key.patch.set_linewidth(0.5)
+    return key
 
 
 def _groups(frame: Frame, colour: str) -> np.ndarray:
