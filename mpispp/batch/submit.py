@@ -18,6 +18,7 @@ from mpispp.job.job import Job
 from mpispp.units import counted
 from mpispp.workflow import collect, resources
 from mpispp.workflow.claims import Claims
+from mpispp.workflow.edited_rules import edited_rule_notes
 from mpispp.workflow.schedule import shares_of
 from mpispp.workflow.workspace import Workspace
 
@@ -58,7 +59,7 @@ def prepare(job: Job, *, dry: bool) -> Submission:
     missing = {task.run.name: task.run.steps for task in tasks if not task.is_done}
     if not dry:
         resources.check_output(job.output, resources.disk_needed(tasks, options.array_tasks))
-    limit, notes = _array_limit(dry), []
+    limit, notes = _array_limit(dry), edited_rule_notes(job)
     count = max(1, min(options.array_tasks, len(job.runs), limit))
     if count < options.array_tasks:
         cause = (

@@ -6,6 +6,7 @@ import shlex
 from mpispp.cli.screen import complain, print_table, say
 from mpispp.job.job import Job
 from mpispp.units import counted, duration_text, size_text
+from mpispp.workflow.edited_rules import edited_rule_notes
 from mpispp.workflow.execute import Outcome
 from mpispp.workflow.overview import M0, M1, Point, overview, setting, varying_keys
 from mpispp.workflow.plan import Plan
@@ -39,7 +40,7 @@ def print_plan(job: Job, plan: Plan) -> None:
     say(f"\n{plan.missing:,} of {counted(len(plan.tasks), 'run')} to compute, into {job.output}")
     say(f"About {cost}, {size_text(plan.disk)} of disk")
     say(f"Each rank takes {size_text(PROCESS_BYTES)} of memory besides its part of a run")
-    for note in plan.notes:
+    for note in (*plan.notes, *edited_rule_notes(job)):
         say(f"Note: {note}")
 
 

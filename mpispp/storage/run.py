@@ -1,6 +1,7 @@
 """One run: what to compute, what it is called, and what it costs."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -20,7 +21,7 @@ from mpispp.storage.schema import (
 )
 from mpispp.version import ARITHMETIC_REVISION
 
-__all__ = ["RECORDING_KEYS", "STARTS", "Run", "Start"]
+__all__ = ["RECORDING_KEYS", "STARTS", "Run", "Start", "rule_label"]
 
 MAX_SAMPLES = 10_000_000
 MAX_FRAMES = 100_000  # and as many fields
@@ -50,6 +51,12 @@ def _label(model: Model) -> str:
     shown = sorted(model.parameters.items())[:4]
     values = (f"{key.replace('_', '')[:12]}{value:g}" for key, value in shown)
     return "_".join([f"rule{model.rule.digest[:6]}", *values])
+
+
+def rule_label(name: str) -> str:
+    """The part of a rule's digest that is in a run's name. It is empty for the paper's rule."""
+    found = re.match(r"N\d+_rho[^_]+_rule([0-9a-f]{6})_", name)
+    return found[1] if found else ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,7 @@ from mpispp.workflow.claims import PAUSE, Claims
 from mpispp.workflow.collect import Interrupted, collect, is_current, observable_notes
 from mpispp.workflow.control import Control, Share
 from mpispp.workflow.dispatch import Dispatcher
+from mpispp.workflow.edited_rules import edited_rule_notes
 from mpispp.workflow.leftovers import ENSEMBLE_CLAIM, clear_leftovers
 from mpispp.workflow.monitor import Monitor, Reporter, Tally
 from mpispp.workflow.others import Review, review
@@ -104,7 +105,8 @@ class _Launch:
         total = len(plan.tasks)
         done = f", {total - plan.missing:,} done already" if plan.missing < total else ""
         which = f"array share {share.number + 1} of {share.total}: " if share else ""
-        for note in (f"{which}{counted(total, 'run')}{done}, on {counted(comm.size, 'rank')}", *plan.notes):
+        self.note(f"{which}{counted(total, 'run')}{done}, on {counted(comm.size, 'rank')}")
+        for note in (*plan.notes, *on_root(comm, lambda: edited_rule_notes(job))):
             self.note(note)
         self.compute(plan)
 

@@ -1,9 +1,9 @@
-"""`mpispp rules` and `mpispp check-rule`."""
+"""`mpispp rules`, `mpispp check-rule`, and a launch after an edit."""
 
 import pytest
 
 from mpispp.rules import SHIPPED, load_rule
-from tests.cli.launching import ROOT, mpispp
+from tests.cli.launching import ROOT, WITHOUT_SLURM, mpispp
 
 
 def test_each_shipped_rule_is_listed_and_has_a_job():
@@ -41,3 +41,23 @@ def test_check_rule_tells_agreement_from_rounding(tmp_path):
     result = mpispp("check-rule", "lossy.py", code=1, cwd=tmp_path)
     assert "a difference of two large numbers" in result.stderr and "agrees" not in result.stdout
     assert "no result depends on noise" in result.stdout
+
+
+def test_runs_from_before_an_edit_are_pointed_out(tmp_path):
+    def said(*words, rule="mine.py", **options):
+        job = {"rule": rule, "particles": 50, "density": 1, "steps": 0, "replicas": 2, "output": "out"}
+        result = mpispp(*words, cwd=tmp_path, **job, **options)
+        return result.stdout + result.stderr
+
+    path = tmp_path / "mine.py"
+    path.write_text(mpispp("rules", "vicsek").stdout)
+    assert "also holds" not in said()
+    assert "also holds" not in said("--dry-run")
+    assert "also holds" not in said("--dry-run", rule="rods")
+    path.write_text(mpispp("rules", "rods").stdout)
+    for text in (said("--dry-run"), said("submit", "--dry-run", env=WITHOUT_SLURM), said()):
+        assert text.count("out also holds 2 runs of the rule mine with other formulas") == 1
+        assert f"--where rule_digest={load_rule(path).digest}" in text
+    for damaged in (tmp_path / "out/runs").glob(f"*rule{load_rule('vicsek').digest[:6]}*"):
+        damaged.write_bytes(b"no run")
+    assert "2 runs to compute" in said("--dry-run")
