@@ -53,6 +53,10 @@ class Result:
         ]
         return {name: plain(getattr(self, name)) for name in names}
 
+    def _printed(self, name: str) -> Any:
+        """What a reader sees of a field, which may differ from its value in JSON."""
+        return getattr(self, name)
+
     def __str__(self) -> str:
         values, tables = contents(self)
         width = max(map(len, values), default=0)
@@ -67,7 +71,7 @@ def contents(result: Result) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
     values: dict[str, str] = {"verdict": result.verdict}
     tables = {}
     for key in fields(result):
-        label, value = key.metadata.get("label"), getattr(result, key.name)
+        label, value = key.metadata.get("label"), result._printed(key.name)
         if not label or value is None:
             continue
         if isinstance(value, pd.DataFrame):

@@ -151,3 +151,16 @@ def test_random_points_are_continuum_percolation(tmp_path):
     assert_near(sizes.tau, 187 / 91, error=0.02)
     assert_near(sizes.tau_likelihood, 187 / 91, error=0.05)
     assert_near(sizes.fractal_dimension, 91 / 48, error=0.03)
+
+
+def test_the_control_is_printed_as_the_table_calls_it(table, tmp_path):
+    names = {"size": "L", "control": "T", "order": "m", "order_error": "dm"}
+    table = table.rename(columns=names | {"susceptibility": "chi", "susceptibility_error": "dchi"})
+    table.to_csv(path := tmp_path / "theirs.csv", index=False)
+    found = scaling(path)
+    assert ["control", "T"] in [line.split() for line in str(found).splitlines()]
+    assert found.as_dict()["control"] == found.control == "control"
+    with pytest.raises(AnalysisError, match="for T from"):
+        scaling(table[table["T"] < TRUTH["critical_point"] - 0.005])
+    with pytest.raises(AnalysisError, match="for T from"):
+        wrapping_crossing(table[["L", "T"]].assign(P=table["T"] + table["L"] / 1e6, dP=0.001))

@@ -73,6 +73,11 @@ def swept_control(table: pd.DataFrame, control: str | None) -> str:
     return control
 
 
+def control_title(points: pd.DataFrame, control: str) -> str:
+    """What the data call the control. In a table from elsewhere, `control` is only the role."""
+    return str(points.attrs.get("titles", {}).get(control, control))
+
+
 def numbers(table: pd.DataFrame, name: str) -> pd.Series:
     require(name, table.columns, "column")
     if not pd.api.types.is_numeric_dtype(table[name]):

@@ -16,6 +16,7 @@ from mpispp_analysis.fits.curves import (
     Data,
     Window,
     averages,
+    control_title,
     curves,
     from_size,
     overlapping,
@@ -58,6 +59,9 @@ class Scaling(Result):
     convention: Convention
     order: pd.DataFrame = field(repr=False)
     susceptibility: pd.DataFrame = field(repr=False)
+
+    def _printed(self, name: str) -> object:
+        return control_title(self.order, self.control) if name == "control" else super()._printed(name)
 
 
 def scaling(
@@ -104,7 +108,7 @@ def scaling(
                 *_exponents_at(joint, solutions[np.searchsorted(sizes, joint.min_size)], grid, sign)
             )
     try:
-        notes += [*left_out, *_crossings(best, grid, sign, control, convention)]
+        notes += [*left_out, *_crossings(best, grid, sign, control_title(order, control), convention)]
     except AnalysisError as error:
         raise error.advising(advice_for([Need.RANGE], order)) from None
     if first:

@@ -16,6 +16,7 @@ from mpispp_analysis.fits.curves import (
     Data,
     Window,
     averages,
+    control_title,
     curves,
     from_size,
     overlapping,
@@ -87,8 +88,8 @@ def wrapping_crossing(
         for k in range(2)
     )
     if not (0.03 < probability.value < 0.97 and 4 * critical.error < np.ptp(wrapping.grid)):
-        span = f"from {wrapping.grid[0]:.6g} to {wrapping.grid[-1]:.6g}"
-        error = AnalysisError(f"the wrapping probabilities do not cross clearly for {control} {span}")
+        span = f"{control_title(points, control)} from {wrapping.grid[0]:.6g} to {wrapping.grid[-1]:.6g}"
+        error = AnalysisError(f"the wrapping probabilities do not cross clearly for {span}")
         raise error.advising(advice_for([Need.RANGE], points))
     joint, found = cross_check(points, exponent=0.0)
     if joint:
