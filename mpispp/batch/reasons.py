@@ -48,7 +48,8 @@ def why_stuck(task: ArrayTask) -> str:
 def _why_active(task: ArrayTask) -> str:
     if task.state != "PENDING":
         return f"is {task.state.lower()}, and has not come to it yet"
-    return f"is pending: it waits for {_WAITS.get(task.reason, 'SLURM')} ({task.reason})"
+    code = "" if task.reason == "None" else f" ({task.reason})"
+    return f"is pending: it waits for {_WAITS.get(task.reason, 'SLURM')}{code}"
 
 
 def _why_ended(submitted: Submitted, index: int, task: ArrayTask | None) -> str:
