@@ -33,7 +33,7 @@ test-ranks:  ## the tests under pytest-mpi, on 2, 3 and 4 ranks; only rank 0 rep
 			-p no:terminal -p no:cacheprovider -o addopts=--import-mode=importlib || exit; \
 	done
 
-test-slow: $(VENV)/with-mpich $(VENV)/with-dev  ## long validation: steady states, 200 kills, coverage
+test-slow: $(VENV)/with-mpich $(VENV)/with-dev  ## long validation: steady states, 1,000 kills, coverage
 	$(PYTEST) -m slow
 
 # Needs Debian's openmpi-bin, libopenmpi-dev, libhdf5-openmpi-dev and pkg-config.

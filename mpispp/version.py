@@ -5,7 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-VERSION = "1.0.0"
+VERSION = "1.1.0"
 
 # Raised by any change to the kernel that changes a bit of any result.
 ARITHMETIC_REVISION = 1

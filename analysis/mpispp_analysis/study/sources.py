@@ -27,7 +27,10 @@ def sources_of(point: Mapping[Any, Any], recorded: Mapping[str, str]) -> dict[st
     for key in ("rule", "obstacles"):
         if digest := point.get(f"{key}_digest"):
             if digest not in recorded:
-                raise AnalysisError(f"the folder's jobs/ records no file for the {key} of these runs")
+                raise AnalysisError(
+                    f"the folder records no file for the {key} of these runs: it may have been edited since, "
+                    "or given in Python"
+                )
             keys[key] = recorded[digest]
     if point.get("start_digest") and not Path(point["start"]).is_file():
         raise AnalysisError(f'the start of these runs, "{point["start"]}", is no file as seen from here')
