@@ -15,7 +15,7 @@ NEWEST_PYTHON ?= PYENV_VERSION=$(NEWEST) python$(NEWEST)
 
 unexport PYTHONDONTWRITEBYTECODE  # modules are compiled at their first use, not at install
 
-.PHONY: quickstart test test-ranks test-slow test-mpio test-newest lint benchmark lock paper preview figures
+.PHONY: quickstart test test-ranks test-slow test-mpio test-newest lint benchmark lock paper preview figures gallery
 
 quickstart: $(VENV)/with-mpich  ## install, run a small sweep on two ranks, and write its report
 	$(MPIEXEC) -n 2 $(BIN)/mpispp jobs/quickstart.toml
@@ -66,6 +66,10 @@ preview: $(VENV)/with-mpich  ## figures 1 to 7 from shorter runs, which `make pa
 figures: $(VENV)/with-mpich  ## redraw the figures and tables of docs/paper.md without simulating
 	$(SCRIPTS)/paper_figures.py docs/paper
 	$(SCRIPTS)/paper_tables.py docs/paper docs/paper.md
+
+gallery: $(VENV)/with-mpich  ## simulate and draw all of docs/gallery.md; run it again to resume
+	for job in jobs/gallery/*.toml; do $(MPIEXEC) -n $(RANKS) $(BIN)/mpispp $$job || exit; done
+	$(SCRIPTS)/gallery.py results/gallery docs/gallery.md
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from PIL import Image
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 0.9}
 STYLES: list[dict[str, Any]] = [
     {"color": colour, "marker": marker, "markersize": 3.5, "linewidth": 0.9}
-    for colour, marker in zip(("#440154", "#26828e", "#9bd93c", "0.45"), "os^x", strict=True)
+    for colour, marker in zip(("#440154", "#26828e", "#9bd93c", "0.45", "#c2410c"), "os^xD", strict=True)
 ]
 JOURNAL: dict[Any, Any] = {"font.size": 9, "legend.frameon": False, "legend.fontsize": "small"}
 
