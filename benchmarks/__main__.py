@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.measuring import launched
+from mpispp.kernel.simd.target import CPU_NAME
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 RANKS = {
@@ -19,6 +20,8 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
 def write_section(name: str, text: str) -> None:
+    if name != "machine" and f"cores (`{CPU_NAME}`" not in PAGE.read_text():
+        text = f"These figures are from another processor, `{CPU_NAME}`.\n\n{text}"
     section = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     PAGE.write_text(section.sub(lambda found: found[1] + text + found[2], PAGE.read_text()))
 
