@@ -6,6 +6,11 @@ MPIEXEC = $(BIN)/mpiexec
 OPEN_MPI = mpiexec.openmpi --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo
 MPI_TESTS = $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
 RANKS ?= 2
+UPDATE ?= forward
+ATTRACTION ?= new-state
+READING = --update $(UPDATE) --attraction $(ATTRACTION)
+PREVIEW = results/preview/$(UPDATE)-$(ATTRACTION)
+SHORTER ?= --steps 40000 --replicas 1
 # One more than there are cores, since the tests under SLURM mostly wait.
 WORKERS ?= $(shell nproc | awk '{ print ($$1 < 6 ? $$1 + 1 : 6) }')
 SCRIPTS = $(BIN)/python analysis/scripts
@@ -55,13 +60,13 @@ paper: $(VENV)/with-mpich  ## simulate and draw all of docs/paper.md; run it aga
 	$(SCRIPTS)/paper_data.py results/paper docs/paper
 	$(MAKE) --no-print-directory figures
 
-preview: $(VENV)/with-mpich  ## figures 1 to 7 from shorter runs, which `make paper` later extends
-	$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/fig1.toml
-	for job in fig2 fig3 fig4 fig5 fig6 fig7; do \
-		$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/$$job.toml --steps 40000 --replicas 1 || exit; \
+preview: $(VENV)/with-mpich  ## figures 1 to 7 from shorter runs, for any UPDATE and ATTRACTION
+	$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/fig1.toml $(READING) --output $(PREVIEW)/fig1
+	for job in fig2 fig3 fig5 fig6; do \
+		$(MPIEXEC) -n $(RANKS) $(BIN)/mpispp jobs/$$job.toml $(READING) $(SHORTER) --output $(PREVIEW)/$$job || exit; \
 	done
-	$(SCRIPTS)/paper_data.py results/paper results/preview
-	$(SCRIPTS)/paper_figures.py results/preview
+	$(SCRIPTS)/paper_data.py $(PREVIEW) $(PREVIEW)
+	$(SCRIPTS)/paper_figures.py $(PREVIEW)
 
 figures: $(VENV)/with-mpich  ## redraw the figures and tables of docs/paper.md without simulating
 	$(SCRIPTS)/paper_figures.py docs/paper

@@ -71,9 +71,10 @@ def test_a_number_that_moves_by_a_part_of_its_error_is_noticed():
         assert not agree(row.replace(old, new), row)
 
 
-@pytest.mark.parametrize("name", ["fig2", "fig3", "fig4", "fig5", "fig6", "fig7", "large"])
+@pytest.mark.parametrize("name", ["fig2", "fig3", "fig4", "fig5", "fig6", "fig7", "readings", "large"])
 def test_the_data_have_the_points_of_their_job(name):
-    keys = ["particles", "density", "threshold", "noise", "nonaligner_speed"]
+    keys = ["particles", "density", "threshold", "noise", "nonaligner_speed", "attraction"]
+    keys += ["update"] * (name == "readings")
     runs = load_job(ROOT / f"jobs/{name}.toml", {}).runs
     table = pd.read_csv(ROOT / f"docs/paper/data/{name}.csv")
     assert set(table[keys].itertuples(index=False)) == {

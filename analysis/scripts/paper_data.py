@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from paper_fits import M0
+import paper_percolation
+import paper_readings
 from stored_tables import write_tables
 
 import mpispp_analysis as analysis
 from mpispp_analysis import Frame, Runs
 
-SETTLED = 10_000  # steps; the slow part of the approach is too faint for one run to show: see approach.csv
 DENSITIES = (0.1, 0.5, 1.6)  # of the movies
 
 
@@ -44,39 +44,27 @@ def snapshots(runs: Runs) -> pd.DataFrame:
     return pd.concat(particles(*panel) for panel in panels.items())
 
 
-def approach(runs: Runs) -> pd.DataFrame:
-    """M0/N in windows of time, less its mean over the second half: averaged over the runs of N ≥ 2¹⁵."""
-    rows = []
-    for name, size in runs.table.query("particles >= 32768 and steps == 40_000")["particles"].items():
-        order = runs.series(name)[M0] / size
-        starts = np.array([0, 1_000, 2_500, 5_000, 10_000, 15_000])
-        early, late = order[order.index < 20_000], order[order.index >= 20_000]
-        rows.append(early.groupby(starts[starts.searchsorted(early.index, "right") - 1]).mean() - late.mean())
-    excess = pd.DataFrame(rows)
-    return pd.DataFrame({"excess": excess.mean(), "excess_error": excess.sem()}).reset_index(names="step")
-
-
 def tables(runs: dict[str, Runs]) -> dict[str, pd.DataFrame]:
-    """The studies past figure 7 are left out until they are complete."""
-    found = {name: analysis.summary(each) for name, each in runs.items() if name != "large"}
-    critical = runs["fig3"].select(threshold=[0.74, 0.77], particles=2 ** np.arange(10, 15))
-    found["fig1-particles"] = snapshots(runs["fig1"])
-    found["fig4"], found["fig4-sizes"] = analysis.summary(critical), analysis.cluster_sizes(critical)
-    found["fig7"] = found["fig3"].query("particles == 8192 and threshold >= 0.55")
-    if large := runs.get("large"):
-        found["large"] = analysis.summary(large, transient=SETTLED)
-        found["large-sizes"] = analysis.cluster_sizes(large.select(threshold=0.755), transient=SETTLED)
-        found["approach"] = approach(large)
-        found["late"] = analysis.summary(
-            runs["fig3"].select(particles=2 ** np.arange(10, 14)), transient=50_000
-        )
+    """Those of the jobs that are complete."""
+    studies = {"readings": paper_readings.reduced, "large": paper_percolation.reduced}
+    found = {name: analysis.summary(each) for name, each in runs.items() if name not in studies}
+    for name in studies.keys() & runs.keys():
+        found |= studies[name](runs[name])
+    if "fig1" in runs:
+        found["fig1-particles"] = snapshots(runs["fig1"])
+    if dense := runs.get("fig3"):
+        critical = dense.select(threshold=[0.74, 0.77], particles=2 ** np.arange(10, 15))
+        found["fig4"], found["fig4-sizes"] = analysis.summary(critical), analysis.cluster_sizes(critical)
+        found["fig7"] = found["fig3"].query("particles == 8192 and threshold >= 0.55")
+        if "starts" in runs:
+            found["late"] = analysis.summary(dense.select(particles=2 ** np.arange(10, 14)), transient=50_000)
     return found
 
 
 def main(results: Path, folder: Path) -> None:
     runs = {path.parent.name: analysis.load(path.parent) for path in sorted(results.glob("*/ensemble.h5"))}
     write_tables(tables(runs), folder)
-    for density in DENSITIES:
+    for density in DENSITIES if "fig1" in runs else ():
         source = run_file(runs["fig1"], density, 0.2)
         analysis.movie(source, results / "movies" / f"density-{density}.gif")
     print(f"The tables are in {folder / 'data'}, and the movies in {results / 'movies'}")

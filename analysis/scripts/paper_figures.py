@@ -6,12 +6,16 @@ python analysis/scripts/paper_figures.py FOLDER [png|pdf|svg]
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from drawing import GUIDE, points, save, sheet
+from drawing import GUIDE, STYLES, points, save, sheet
 from matplotlib.figure import Figure
-from paper_fits import M0, M1, PERCOLATION, Paper, phi_star
+from paper_fits import M0, M1, Paper, phi_star
+from paper_percolation import EXACT, WRAPPING, Percolation
+from paper_readings import READINGS, as_paper, of_reading
+from stored_tables import read_tables
 
 import mpispp_analysis as analysis
 
@@ -142,27 +146,67 @@ def fig7(paper: Paper) -> Figure:
     return figure
 
 
+def readings(paper: Paper) -> Figure:
+    figure, (peak, rates, growth, wrapping) = sheet(2, 2)
+    for number, reading in enumerate(READINGS):
+        own = as_paper(of_reading(paper.tables["readings"], reading))
+        look: dict[str, Any] = STYLES[number % 3] | {"label": ", ".join(reading)}
+        if "backward" in reading:
+            look |= {"linestyle": ":", "markerfacecolor": "white"}
+        sweep = own.dilute.query("particles == 1024 and threshold >= 0.45")
+        for ax, table, control, column in (
+            (peak, sweep, "threshold", M0),
+            (rates, ratio_of_rates(sweep.query("threshold >= 0.55")), "threshold", "ratio"),
+            (growth, own.dilute.query("threshold == 0.6"), "particles", M0),
+            (wrapping, own.tables["fig3"].query("particles == 16384"), "threshold", WRAPPING),
+        ):
+            ax.errorbar(table[control], table[column], table[f"{column}_error"], **look)
+    size = 2 ** np.arange(7, 13)
+    growth.plot(size, -225 + 60 * np.log(size), **GUIDE)
+    for ax, published in ((peak, 0.47), (peak, 0.6), (rates, 0.6), (wrapping, 0.74)):
+        ax.axvline(published, **GUIDE)
+    peak.set(xlabel=THRESHOLD, ylabel="$M_0$")
+    rates.set(xlabel=THRESHOLD, ylabel=r"$\ln$ (rate 1$\to$0 / rate 0$\to$1)")
+    rates.locator_params(axis="x", nbins=4)
+    rates.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    growth.set(xlabel="$N$", ylabel="$M_0$")
+    growth.set_xscale("log", base=2)
+    wrapping.set(xlabel=THRESHOLD, ylabel="wrapping probability")
+    figure.legend(*growth.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def ratio_of_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """Its logarithm. The two rates move against each other, so their errors add."""
+    down, up = "rate_to_nonaligner", "rate_to_aligner"
+    error = sum(table[f"{rate}_error"] / table[rate] for rate in (down, up))
+    return table.assign(ratio=np.log(table[down] / table[up]), ratio_error=error)
+
+
 def large(paper: Paper) -> Figure:
-    figure, (wrapping, critical, beta, nu) = sheet(2, 2)
-    fit = paper.large[1024]
-    analysis.plot(paper.large[4096], "wrapping", wrapping)
-    wrapping.axhline(PERCOLATION["wrapping"], **GUIDE)
-    drift, crossings = fit.stability, fit.wrapping.stability
-    points(critical, drift["min_size"], drift, "critical_point", 1, 0, label="hyperscaling")
-    points(critical, crossings["min_size"], crossings, "critical_point", 1, 1, label="wrapping")
-    critical.set(ylabel=r"$\phi_c$")
-    for ax, column, label, published in (
-        (beta, "beta_over_nu", r"$\beta/\nu$", 0.035),
-        (nu, "nu", r"$\nu$", 2.16),
+    figure, (wrapping, collapse, slopes, beta) = sheet(2, 2)
+    fits = Percolation(paper.tables["large"])
+    analysis.plot(fits.crossing, "wrapping", wrapping)
+    wrapping.axhline(EXACT["wrapping"], **GUIDE)
+    analysis.plot(fits.collapse, "collapse", collapse)
+    wrapping.legend([])  # that of the panel beside it serves
+    size, drift = fits.slopes["particles"], fits.hyperscaling.stability
+    points(slopes, size, fits.slopes, "slope", size ** (1 / EXACT["nu"]), 0, linestyle="none")
+    points(beta, drift["min_size"], drift, "beta_over_nu", 1, 0, linestyle="none")
+    for name, style, nu, ratio in (
+        ("ordinary percolation", "--", EXACT["nu"], EXACT["beta_over_nu"]),
+        ("the paper", ":", 2.16, 0.035),
     ):
-        points(ax, drift["min_size"], drift, column, 1, 0, label="hyperscaling")
-        ax.axhline(PERCOLATION[column], label="ordinary percolation", **GUIDE)
-        ax.axhline(published, label="the paper", color="0.35", linestyle=":")
-        ax.set(ylabel=label)
-    for ax in (critical, beta, nu):
+        law = size ** (1 / nu)
+        law *= np.average(fits.slopes["slope"] / law, weights=(law / fits.slopes["slope_error"]) ** 2)
+        look: dict[str, Any] = GUIDE | {"linestyle": style, "label": name}
+        slopes.plot(size, law / size ** (1 / EXACT["nu"]), **look)
+        beta.axhline(ratio, **look)
+    slopes.set(xlabel="$N$", ylabel=r"slope at $\phi_c$, over $N^{3/8}$")
+    beta.set(xlabel="smallest $N$ in the fit", ylabel=r"$\beta/\nu$, from hyperscaling")
+    slopes.legend()
+    for ax in (slopes, beta):
         ax.set_xscale("log", base=2)
-        ax.set(xlabel="smallest $N$ in the fit")
-        ax.legend(loc="best" if ax is critical else "upper left")
     return figure
 
 
@@ -171,13 +215,14 @@ def cover(paper: Paper) -> Figure:
     figure = Figure(figsize=(7.2, 3), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 4))
     analysis.snapshot(list(frames(paper).values())[1], left)
-    analysis.plot(paper.large[4096], "order_collapse", right)
+    analysis.plot(Percolation(paper.tables["large"], 4096).hyperscaling, "order_collapse", right)
     return figure
 
 
 def main(folder: Path, suffix: str = "png") -> None:
-    paper = Paper(folder)
-    for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, *[large, cover] * ("large" in paper.tables)):
+    paper = Paper(read_tables(folder))
+    studies = [readings, large, cover] if {"readings", "large"} <= paper.tables.keys() else []
+    for draw in (fig1, fig2, fig3, fig4, fig5, fig6, fig7, *studies):
         save(partial(draw, paper), folder / f"{draw.__name__}.{suffix}")
 
 

@@ -1,17 +1,14 @@
 """The fits behind the paper's figures and numbers, from the tables that paper_data.py wrote."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from stored_tables import read_tables
 
 import mpispp_analysis as analysis
 
 M0, M1 = "largest_nonaligner_cluster", "largest_aligner_cluster"
-PERCOLATION = {"beta_over_nu": 5 / 96, "nu": 8 / 3, "tau": 187 / 91, "wrapping": 0.521058}  # exact, in 2D
 
 
 def phi_star(noise: Any) -> Any:
@@ -20,8 +17,8 @@ def phi_star(noise: Any) -> Any:
 
 
 class Paper:
-    def __init__(self, folder: Path) -> None:
-        self.tables = read_tables(folder)
+    def __init__(self, tables: dict[str, pd.DataFrame]) -> None:
+        self.tables = tables
 
     @cached_property
     def dilute(self) -> pd.DataFrame:
@@ -42,19 +39,18 @@ class Paper:
     @cached_property
     def dilute_aligners(self) -> Any:
         """ζ1, from below φ*, where M1 is large enough to show in the paper's collapse."""
-        return analysis.growth(self.dilute[self.dilute["threshold"] < phi_star(0.2)])
+        return analysis.growth(self.dilute[self.dilute["threshold"] < phi_star(0.2)], clusters="aligners")
 
     @cached_property
     def dense_aligners(self) -> Any:
         """ζ2."""
         table = self.tables["fig3"]
-        return analysis.growth(table[table["threshold"] < phi_star(0.2)])
+        return analysis.growth(table[table["threshold"] < phi_star(0.2)], clusters="aligners")
 
     @cached_property
     def rise(self) -> Any:
-        """M0 against N at high density, at the lowest threshold where it exceeds M1 in the largest system."""
-        table = self.tables["fig3"].query("particles >= 1024")
-        return analysis.growth(table, at=table.query(f"particles == 8192 and {M0} > {M1}")["threshold"].min())
+        """M0 against N at high density, where it has just overtaken M1."""
+        return analysis.growth(self.tables["fig3"].query("particles >= 1024"), at=0.55)
 
     @cached_property
     def scaling(self) -> Any:
@@ -70,8 +66,3 @@ class Paper:
     def meanfield(self) -> Any:
         """Above the critical point, with k and φ* fixed as the paper has them."""
         return analysis.meanfield(self.tables["fig7"], min_threshold=0.77, k=1, phi_star=0.5)
-
-    @cached_property
-    def large(self) -> dict[int, Any]:
-        """The paper's method on the large systems, from three smallest sizes."""
-        return {size: analysis.scaling(self.tables["large"], min_size=size) for size in (2**10, 2**12, 2**14)}
