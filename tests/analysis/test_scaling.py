@@ -128,6 +128,7 @@ def test_flags_carry_into_scaling_and_wrapping(table):
     table.loc[50, "flags"] = "replicas disagree"
     found = scaling(table)
     assert "1 of 55 points are flagged" in found.warnings[0] and found.wrapping.verdict == "doubtful"
+    assert found.collapse.verdict == "doubtful" and found.collapse.warnings[0] == found.warnings[0]
 
 
 def test_wrapping_curves_that_stop_sharpening_are_not_sound():

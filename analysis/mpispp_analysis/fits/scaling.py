@@ -1,7 +1,7 @@
 """Finite-size scaling by the paper's method, with two cross-checks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,8 @@ def scaling(
     solutions = [solve(*pair, convention) for pair in pairs]
     first = 0 if min_size is not None else _first_good(solutions, len(sizes))
     best, used = solutions[first], order[order["size"] >= sizes[first]]
-    found, joint = inherited(table.loc[used.index]), None
+    flagged = inherited(table.loc[used.index])
+    found, joint = [*flagged], None
     if not own_clusters:
         # Hyperscaling is in question here, so it must not supply the guess.
         joint, unconfirmed = cross_check(order)
@@ -131,6 +132,7 @@ def scaling(
     if joint:
         found += disagreement("the joint collapse", joint.critical_point, results["critical_point"])
         results = with_corrections(results, joint, convention)
+        joint = replace(joint, warnings=(*map(str, flagged), *joint.warnings))  # it is shown with a verdict
     draws = np.array([sign * best.critical_point, best.beta_over_nu, best.gamma_over_nu, best.nu])
     critical, beta, gamma, nu = tied([results[name] for name in QUANTITIES], draws)
     return Scaling(
