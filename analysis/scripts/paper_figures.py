@@ -85,6 +85,7 @@ def fig3(paper: Paper) -> Figure:
         analysis.plot(paper.scaling, panel, ax)
         ax.set_xlim(-3.5, 5)
     order_collapse.set_ylim(0.4, 1.3)
+    order_collapse.legend([])  # that of the last panel serves
     chi_collapse.set_ylim(0, 0.26)
     analysis.plot_summary(
         rescaled(table.query("particles >= 1024 and 0.4 <= threshold <= 0.64"), M0, 0.5), M0, rise
@@ -187,20 +188,20 @@ def large(paper: Paper) -> Figure:
     figure, (wrapping, collapse, slopes, beta) = sheet(2, 2)
     fits = Percolation(paper.tables["large"])
     analysis.plot(fits.crossing, "wrapping", wrapping)
-    wrapping.axhline(EXACT["wrapping"], **GUIDE)
+    wrapping.axhline(EXACT["W"], **GUIDE)
     analysis.plot(fits.collapse, "collapse", collapse)
     wrapping.legend([])  # that of the panel beside it serves
     size, drift = fits.slopes["particles"], fits.hyperscaling.stability
-    points(slopes, size, fits.slopes, "slope", size ** (1 / EXACT["nu"]), 0, linestyle="none")
+    points(slopes, size, fits.slopes, "slope", size ** (1 / EXACT["ν"]), 0, linestyle="none")
     points(beta, drift["min_size"], drift, "beta_over_nu", 1, 0, linestyle="none")
     for name, style, nu, ratio in (
-        ("ordinary percolation", "--", EXACT["nu"], EXACT["beta_over_nu"]),
+        ("ordinary percolation", "--", EXACT["ν"], EXACT["β/ν"]),
         ("the paper", ":", 2.16, 0.035),
     ):
         law = size ** (1 / nu)
         law *= np.average(fits.slopes["slope"] / law, weights=(law / fits.slopes["slope_error"]) ** 2)
         look: dict[str, Any] = GUIDE | {"linestyle": style, "label": name}
-        slopes.plot(size, law / size ** (1 / EXACT["nu"]), **look)
+        slopes.plot(size, law / size ** (1 / EXACT["ν"]), **look)
         beta.axhline(ratio, **look)
     slopes.set(xlabel="$N$", ylabel=r"slope at $\phi_c$, over $N^{3/8}$")
     beta.set(xlabel="smallest $N$ in the fit", ylabel=r"$\beta/\nu$, from hyperscaling")
@@ -215,7 +216,7 @@ def cover(paper: Paper) -> Figure:
     figure = Figure(figsize=(7.2, 3), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 4))
     analysis.snapshot(list(frames(paper).values())[1], left)
-    analysis.plot(Percolation(paper.tables["large"], 4096).hyperscaling, "order_collapse", right)
+    analysis.plot(Percolation(paper.tables["large"]).collapse, "collapse", right)
     return figure
 
 

@@ -1,5 +1,6 @@
 """Is the transition ordinary percolation? The fits of jobs/large.toml, and their tables."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +15,10 @@ import mpispp_analysis as analysis
 from mpispp_analysis import Estimate
 
 WRAPPING = "wrapping_probability"
-EXACT = {"beta_over_nu": 5 / 96, "nu": 8 / 3, "tau": 187 / 91, "wrapping": 0.521058}  # in two dimensions
+EXACT = {"β/ν": 5 / 96, "ν": 8 / 3, "τ": 187 / 91, "W": 0.521058}  # in two dimensions
 DROPPED, HALFWAY = 4_000, 14_000  # steps
 WINDOWS = np.array([0, 1_000, 2_000, DROPPED, 8_000, HALFWAY])
+SMALLEST = (2**10, 2**12, 2**14)  # sizes from which the fits start
 CRITICAL = 0.757  # the simulated threshold nearest to the critical point
 
 
@@ -85,24 +87,35 @@ class Percolation:
         misfit = np.sum(((np.polyval(line, np.log(size)) - np.log(slope)) * slope / error) ** 2)
         return 1 / Estimate(line[0], np.sqrt(covariance[0, 0] * max(1, misfit / (len(size) - 2))))
 
+    def found(self) -> Iterator[tuple[str, str, str]]:
+        """Each quantity, its method, and its value with the verdict."""
+        crossing, scaling, order = self.crossing, self.hyperscaling, self.hyperscaling.collapse
+        yield "φ_c", "crossing of W", marked(crossing.critical_point, crossing)
+        yield "φ_c", "collapse of M0", marked(order.critical_point, order)
+        yield "φ_c", "hyperscaling", marked(scaling.critical_point, scaling)
+        yield "W", "crossing of W", marked(crossing.probability, crossing)
+        yield "ν", "collapse of W", marked(1 / self.collapse.one_over_nu, self.collapse)
+        yield "ν", "slopes of W", marked(self.nu_from_slopes, self.table)
+        yield "ν", "collapse of M0", marked(1 / order.one_over_nu, order)
+        yield "β/ν", "collapse of M0", marked(-1 * order.exponent, order)
+        yield "β/ν", "hyperscaling", marked(scaling.beta_over_nu, scaling)
+
 
 def percolation(paper: Paper) -> Rows:
-    tables = paper.tables
-    yield ["Data", "φ_c", "Wrapping there", "ν, collapse", "ν, slopes", "φ_c, hyperscaling", "β/ν", "τ"]
-    for size, late in ((2**10, False), (2**12, False), (2**14, False), (2**10, True)):
-        fits = Percolation(tables["large-late" if late else "large"], size)
-        crossing, scaling = fits.crossing, fits.hyperscaling
-        sizes = None if late else analysis.distribution(tables["large-sizes"], min_size=size)
-        yield [
-            f"N ≥ {size:,}" + f", from step {HALFWAY:,}" * late,
-            *(marked(value, crossing) for value in (crossing.critical_point, crossing.probability)),
-            marked(1 / fits.collapse.one_over_nu, fits.collapse),
-            marked(fits.nu_from_slopes, fits.table),
-            *(marked(value, scaling) for value in (scaling.critical_point, scaling.beta_over_nu)),
-            marked(sizes.tau, sizes) if sizes else "",
-        ]
-    columns = (None, "wrapping", "nu", "nu", None, "beta_over_nu", "tau")
-    yield ["Ordinary percolation", *(f"{EXACT[name]:.4g}" if name else "" for name in columns)]
+    choices = {f"N ≥ {size:,}": Percolation(paper.tables["large"], size) for size in SMALLEST}
+    choices[f"N ≥ 1,024, from step {HALFWAY:,}"] = Percolation(paper.tables["large-late"])
+    yield ["Quantity", "From", *choices, "Ordinary percolation"]
+    for rows in zip(*(fits.found() for fits in choices.values()), strict=True):
+        name, method, _ = rows[0]
+        yield [name, method, *(value for _, _, value in rows), f"{EXACT[name]:.4g}" if name in EXACT else ""]
+    sizes = [analysis.distribution(paper.tables["large-sizes"], min_size=size) for size in SMALLEST]
+    yield [
+        "τ",
+        f"cluster sizes at {CRITICAL}",
+        *(marked(fit.tau, fit) for fit in sizes),
+        "",
+        f"{EXACT['τ']:.4g}",
+    ]
 
 
 def settling(paper: Paper) -> Rows:

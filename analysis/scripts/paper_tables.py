@@ -30,7 +30,13 @@ def compared(number: Number) -> list[Any]:
 def numbers(paper: Paper) -> Rows:
     yield ["Quantity", "Paper", "Ours", "Difference, in errors", "Comparison"]
     sizes = (number for at in (0.77, 0.74) for number in figure_4(paper.sizes[at], f", at φ_th = {at}"))
-    yield from map(compared, (*figures_2_and_3(paper), *sizes, *figures_5_to_7(paper)))
+    slopes = (
+        Number(
+            f"τ from the slope, at φ_th = {at}", "2.06(3)", paper.sizes[at].tau_likelihood, paper.sizes[at]
+        )
+        for at in (0.77, 0.74)
+    )
+    yield from map(compared, (*figures_2_and_3(paper), *sizes, *slopes, *figures_5_to_7(paper)))
 
 
 def trends(paper: Paper) -> Rows:
