@@ -56,6 +56,7 @@ def fig2(paper: Paper) -> Figure:
     heat.set(xlabel=r"$\eta$", ylabel=THRESHOLD)
     heat.legend(labelcolor="white", loc="lower left")
     analysis.plot(paper.sweep, "rates", rates)
+    rates.legend(loc="lower right", handlelength=0.6, borderaxespad=0)  # clear of the crossing's line
     analysis.plot_summary(table[table["noise"].isin([0.1, 0.2, 0.3])], M0, cuts, control="threshold")
     for style, (speed, fit) in enumerate(paper.logarithms.items()):
         size = fit.table["particles"]
