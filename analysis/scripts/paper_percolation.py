@@ -60,9 +60,9 @@ class Percolation:
     def __init__(self, table: pd.DataFrame, smallest: int = 0) -> None:
         self.table = table[table["particles"] >= smallest]
 
-    @cached_property
+    @property
     def crossing(self) -> Any:
-        return analysis.wrapping_crossing(self.table)
+        return self.hyperscaling.wrapping
 
     @cached_property
     def collapse(self) -> Any:

@@ -99,10 +99,8 @@ def scatter(paper: Paper) -> Rows:
 
 
 def main(folder: Path, page: Path) -> None:
-    paper, tables = (
-        Paper(read_tables(folder)),
-        (readings, numbers, trends, choices, percolation, lengths, settling, scatter),
-    )
+    paper = Paper(read_tables(folder))
+    tables = readings, numbers, trends, choices, percolation, lengths, settling, scatter
     fill(page, {table.__name__: table(paper) for table in tables})
 
 
